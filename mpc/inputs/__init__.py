@@ -1,0 +1,1 @@
+"""The input edge: text, units, YAML documents and tables, as people really save them."""

@@ -1,0 +1,7 @@
+"""One reader for every table: series, forecasts and logs. docs/tables.md is the reference."""
+
+from mpc.inputs.tables.options import TableOptions
+from mpc.inputs.tables.reader import read_table
+from mpc.inputs.tables.table import Table
+
+__all__ = ["Table", "TableOptions", "read_table"]

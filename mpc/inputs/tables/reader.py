@@ -1,0 +1,110 @@
+"""From a file to a Table: rows, header, times, signals, zone, then one row a time."""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from mpc.inputs.tables.dates import DAY
+from mpc.inputs.tables.delimited import read_delimited
+from mpc.inputs.tables.grid import Grid, build_grid
+from mpc.inputs.tables.header import clean_name
+from mpc.inputs.tables.layout import find_signals
+from mpc.inputs.tables.options import TableOptions
+from mpc.inputs.tables.source import MAX_BYTES, Indices, Source, quoted
+from mpc.inputs.tables.table import Table
+from mpc.inputs.tables.times import Times, read_times
+from mpc.inputs.tables.zones import to_utc
+from mpc.inputs.text import GUESSED_ENCODINGS, find_encoding, read_bytes
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_MAX_UNREADABLE_SHARE = 0.2
+
+
+def read_table(
+    path: Path, options: TableOptions | None = None, *, section: str = "series"
+) -> Table:
+    """Read a CSV, TSV or xlsx file, or raise InputError. `section` holds the options' keys."""
+    source = Source(path, options or TableOptions.model_construct(), section)
+    grid, name_hint = _read_grid(source)
+    times = read_times(grid)
+    _check_untimed_rows(grid, times)
+    signals, groups = find_signals(grid, times)
+    if not signals:
+        raise source.error("has times but no values; add a column of numbers")
+    instants = times.values
+    if times.offsets is not None:
+        instants = to_utc(grid, times.values, times.offsets, groups)
+
+    used = np.sort(np.concatenate(groups))
+    days, first, slot = np.unique(instants[used], return_index=True, return_inverse=True)
+    slots = np.full(len(instants), -1)
+    slots[used] = slot
+    origin = None
+    if times.offsets is not None:
+        origin = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=days[0])
+        days = (days - days[0]) / DAY
+    days.flags.writeable = False
+    notes = _row_notes(grid, slots, groups)
+    return Table(path, days, origin, grid, signals, slots, used[first], notes, name_hint)
+
+
+def _read_grid(source: Source) -> tuple[Grid, str]:
+    """The cells, and what to add when a column is not found."""
+    content = read_bytes(source.path, MAX_BYTES)
+    if content.startswith(_OLD_OFFICE):
+        raise source.error("this is an xls file, or has a password; save it as plain xlsx or CSV")
+    if content.startswith(_ZIP):
+        from mpc.inputs.tables.workbook import read_workbook
+
+        return build_grid(source, read_workbook(source, content), None), ""
+    encoding = find_encoding(source.path, content, source.options.encoding)
+    separator, blocks = read_delimited(source, content, encoding)
+    hint = ""
+    if encoding in GUESSED_ENCODINGS and not source.options.encoding:
+        hint = f" (the file was read as {encoding}; if it is not, set {source.key('encoding')})"
+    return build_grid(source, blocks, separator), hint
+
+
+def _check_untimed_rows(grid: Grid, times: Times) -> None:
+    """Footers and a few typos are skipped. Many, or a second and different header, are refused."""
+    column, untimed = times.columns[0], np.isnan(times.values)
+    if not untimed.any():
+        return
+    cells = [(row, cell) for row, cell in enumerate(grid.cells(column)) if untimed[row]]
+    garbled = [(row, cell) for row, cell in cells if cell.strip()[:1].isdigit()]
+    if untimed.all() or len(garbled) > max(1, _MAX_UNREADABLE_SHARE * len(untimed)):
+        row = (garbled or cells)[0][0]
+        written = " ".join(grid.cell(row, part) for part in times.columns)
+        raise grid.source.error(
+            f"{quoted(written)} is not a time; write days from the start, such as 1.5, "
+            "or timestamps, such as 2024-01-31 07:05, and all rows alike",
+            int(grid.lines[row]),
+        )
+    headers = [row for row, cell in cells if cell and clean_name(cell) == grid.name(column)]
+    for other in range(grid.width) if headers else ():
+        wanted = set(headers)
+        for row, cell in enumerate(grid.cells(other)):
+            if row in wanted and clean_name(cell) != grid.name(other):
+                raise grid.source.error(
+                    "a second table with other columns starts here; keep one table a file",
+                    int(grid.lines[row]),
+                )
+
+
+def _row_notes(grid: Grid, slots: Indices, groups: list[Indices]) -> list[str]:
+    repeats = []
+    for rows in groups:
+        ordered = rows[np.argsort(slots[rows], kind="stable")]
+        repeats.append(ordered[1:][np.diff(slots[ordered]) == 0])
+    events = (
+        ("skipped", np.flatnonzero(slots < 0), "with no time or no signal"),
+        ("merged", np.concatenate(repeats), "with a repeated time, keeping the last valid value"),
+    )
+    return [
+        f"{grid.source.path}: {done} {rows.size:,} {'row' if rows.size == 1 else 'rows'} {why} "
+        f"(the first is line {grid.lines[rows.min()]})"
+        for done, rows, why in events
+        if rows.size
+    ]

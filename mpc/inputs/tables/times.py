@@ -1,0 +1,280 @@
+"""Which columns hold the time, and what each row's time is."""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from mpc.inputs.tables.dates import (
+    DAY,
+    HOUR,
+    ORDERS,
+    date_readings,
+    is_compact_date,
+    parse_clock,
+    split_stamp,
+)
+from mpc.inputs.tables.grid import Grid
+from mpc.inputs.tables.header import is_time_name, keyword, split_unit
+from mpc.inputs.tables.options import DateOrder
+from mpc.inputs.tables.source import Floats, Indices, quoted
+from mpc.inputs.units import TIME, is_unit, unit_factor
+
+_DATE_PARTS = (
+    ("year", "yr", "yyyy", "jahr", "année", "año"),
+    ("month", "mon", "mo", "mm", "monat", "mois", "mes"),
+    ("day", "dy", "dd", "tag", "jour", "día"),
+)
+_CLOCK_PARTS = (
+    ("hour", "hr", "hh", "stunde", "heure", "hora"),
+    ("minute", "min", "mi"),
+    ("second", "sec", "ss", "sekunde"),
+)
+_ZONE_NAMES = ("timezone", "tz", "utcoffset", "zeitzone", "ampm")
+_DAYS_PER = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86400}
+_EXCEL_1970 = 25569
+# As spreadsheet dates these are 1982 to 2064; as days, 82 years of running.
+_EXCEL_RANGE = (30_000, 60_000)
+_UNIX_RANGE = (5e8, 4e9)
+
+
+@dataclass(frozen=True)
+class Times:
+    """Each row's time, or NaN where it has none.
+
+    `values` are days if `offsets` is None. Otherwise they are milliseconds since 1970 on the wall
+    clock, and `offsets` is how far that is ahead of UTC, or NaN where the row does not say.
+    """
+
+    columns: tuple[int, ...]
+    values: Floats
+    offsets: Floats | None = None
+
+
+def read_times(grid: Grid) -> Times:
+    parts = _date_parts(grid)
+    if parts:
+        return _stamps(grid, parts, map(_join_date, *map(grid.cells, parts)))
+    column = _time_column(grid)
+    sample = grid.sample(column)
+    compact = sum(map(is_compact_date, sample)) > len(sample) / 2
+    if grid.kind(column) == "date" or (compact and not grid.source.options.time_unit):
+        return _stamps(grid, (column,), grid.cells(column))
+    if grid.kind(column) == "clock":
+        return _elapsed(grid, column)
+    return _counted(grid, column)
+
+
+def _named(grid: Grid, parts: Iterable[tuple[str, ...]]) -> tuple[int, ...]:
+    """The columns with these names, as far as the first that is missing."""
+    keywords = [keyword(name) for name in grid.header.names]
+    found: list[int] = []
+    for names in parts:
+        matches = [keywords.index(name) for name in names if name in keywords]
+        if not matches:
+            break
+        found.append(matches[0])
+    return tuple(found)
+
+
+def _date_parts(grid: Grid) -> tuple[int, ...]:
+    """The columns of year, month and day, unless a whole date comes before them."""
+    parts = _named(grid, _DATE_PARTS)
+    if not grid.header.names and grid.width > 3:
+        rows = list(zip(*map(grid.sample, range(3)), strict=False))
+        if rows and all(len(row[0]) == 4 and date_readings("-".join(row)) for row in rows):
+            parts = (0, 1, 2)
+    whole = len(parts) == 3 and not any(grid.kind(other) == "date" for other in range(min(parts)))
+    return parts if whole else ()
+
+
+def _whole(cell: str) -> str:
+    return re.sub(r"[.,]0+$", "", cell.strip())
+
+
+def _join_date(year: str, month: str, day: str) -> str:
+    year = _whole(year)
+    return f"{'20' * (len(year) == 2)}{year}-{_whole(month)}-{_whole(day)}"
+
+
+def _join_clock(*parts: str) -> str:
+    return ":".join([*map(_whole, parts), "00"][:3]) if parts[0].strip() else ""
+
+
+def _time_column(grid: Grid) -> int:
+    """The first column, unless it is a row number or a label and another clearly holds times."""
+    figures = [c for c in range(min(grid.width, 30)) if grid.kind(c) not in ("text", "empty")]
+    first = figures[0] if figures else 0
+    dates = [column for column in figures if grid.kind(column) == "date"]
+    if dates and (grid.kind(first) != "number" or dates[0] <= first + 1):
+        return dates[0]
+    if is_time_name(grid.name(first)):
+        return first
+    named = [c for c in figures if re.match(r"(date|time|zeit)(stamp)?\b", grid.name(c).lower())]
+    column = [*dates, *named, first][0]
+    if column == first and first > 0 and grid.kind(first - 1) == "text":
+        if is_time_name(grid.name(first - 1)) or not is_time_name(grid.name(first)):
+            return first - 1  # Unreadable times, to be refused; the next column is not the time.
+    return column
+
+
+def _stamps(grid: Grid, columns: tuple[int, ...], cells: Iterator[str]) -> Times:
+    pairs: Iterator[tuple[str, str]] = map(split_stamp, cells)
+    clocks = {split_stamp(cell)[1] for cell in grid.sample(columns[0])} if len(columns) == 1 else ()
+    if all(parse_clock(clock)[0] == 0 for clock in clocks):
+        clock_columns, clock_cells = _clock_columns(grid, columns)
+        if clock_columns:
+            columns += clock_columns
+            pairs = _with_clocks(pairs, clock_cells)
+    seen: dict[str, int] = {}
+    codes, figures = array("q"), array("d")
+    for day, clock in pairs:
+        codes.append(seen.setdefault(day, len(seen)))
+        figures.extend(parse_clock(clock))
+    rows = np.frombuffer(codes, np.int64)
+    clock_times, offsets = np.frombuffer(figures).reshape(-1, 2).T
+    days = _days(grid, list(seen), rows)
+    walls = np.where(clock_times <= DAY, days[rows] * DAY + clock_times, np.nan)
+    return Times(columns, walls, offsets.copy())
+
+
+def _clock_columns(grid: Grid, dates: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[str]]:
+    """The columns beside a date that hold the time of day, and that time as one text a row."""
+    for column in range(min(grid.width, max(dates) + 4)):
+        beside = column in (min(dates) - 1, max(dates) + 1)
+        if grid.kind(column) == "clock" and (beside or is_time_name(grid.name(column))):
+            suffixes = _named(grid, [_ZONE_NAMES])
+            columns = (column, *suffixes)
+            return columns, map(" ".join, zip(*map(grid.cells, columns), strict=True))
+    parts = _named(grid, _CLOCK_PARTS)
+    if parts:
+        return parts, map(_join_clock, *map(grid.cells, parts))
+    after = max(dates) + 1
+    if after < grid.width and keyword(grid.name(after)) in ("time", "zeit", "uhrzeit"):
+        sample = grid.sample(after)
+        if sample and all(split_stamp(f"2000-01-01 {cell.strip()}")[1] for cell in sample):
+            return (after,), (f"2000-01-01 {cell.strip()}" for cell in grid.cells(after))
+    return (), iter(())
+
+
+def _with_clocks(
+    days: Iterator[tuple[str, str]], cells: Iterator[str]
+) -> Iterator[tuple[str, str]]:
+    previous = ""
+    for (day, _), cell in zip(days, cells, strict=True):
+        clock = split_stamp(cell)[1]
+        # A sheet may give the date only on the day's first row.
+        previous = previous if clock and not day.strip() else day
+        yield previous, clock or cell.strip()
+
+
+def _days(grid: Grid, texts: list[str], rows: Indices) -> Floats:
+    """Each distinct date as days since 1970, all read in one order."""
+    source, key = grid.source, grid.source.key("date_order")
+    readings = [date_readings(text) for text in texts]
+    days = {o: np.array([reading.get(o, np.nan) for reading in readings], float) for o in ORDERS}
+    dated = np.array([bool(reading) for reading in readings])
+
+    def line(index: int) -> int:
+        return int(grid.lines[np.argmax(rows == index)])
+
+    stated = source.options.date_order
+    orders = [stated] if stated else list(ORDERS)
+    fitting = [order for order in orders if not np.isnan(days[order][dated]).any()]
+    if not fitting:
+        order = min(orders, key=lambda order: np.isnan(days[order]).sum())
+        index = int(np.argmax(dated & np.isnan(days[order])))
+        raise source.error(
+            f"the date {quoted(texts[index])} is not {order}, as "
+            + (f"{key} says; correct one of them" if stated else "others are; write all alike"),
+            line(index),
+        )
+    first, *others = _likely_orders(fitting, days, texts[int(dated.argmax())])
+    for other in others:
+        differs = np.abs(days[first] - days[other]) > 0
+        if differs.any():
+            index = int(differs.argmax())
+            one, two = (date(1970, 1, 1) + timedelta(days[o][index]) for o in (first, other))
+            raise source.error(
+                f"the date {quoted(texts[index])} could be {one} or {two}; "
+                f"set {key} to {first} or {other}",
+                line(index),
+            )
+    return days[first]
+
+
+def _likely_orders(
+    orders: list[DateOrder], days: dict[DateOrder, Floats], example: str
+) -> list[DateOrder]:
+    """Drop the readings that nobody means. Day against month is never guessed from spacing."""
+
+    def is_yearly(order: DateOrder) -> bool:
+        gaps = np.diff(np.sort(days[order][~np.isnan(days[order])]))
+        gaps = gaps[gaps > 0]
+        return gaps.size > 0 and bool((gaps > 20).all() and gaps.sum() >= 365)
+
+    if "day-first" in orders and re.search(r"\d\. ?\d\d?\. ?\d", example):
+        orders = [order for order in orders if order != "month-first"]
+    if "year-first" in orders:
+        orders = [order for order in orders if not is_yearly(order)] or orders
+    if "-" not in example:
+        orders = [order for order in orders if order != "year-first"] or orders
+    return orders
+
+
+def _elapsed(grid: Grid, column: int) -> Times:
+    """Times such as 36:15:00, with no date."""
+    stamps = map(split_stamp, grid.cells(column))
+    values = np.array([np.nan if day.strip() or not t else parse_clock(t)[0] for day, t in stamps])
+    wraps = np.diff(values) < -12 * HOUR
+    if wraps.any():
+        raise grid.source.error(
+            "the time of day starts again here, but there is no date; add a column of dates",
+            int(grid.lines[wraps.argmax() + 1]),
+        )
+    return Times((column,), values / DAY)
+
+
+def _counted(grid: Grid, column: int) -> Times:
+    """Times that are plain numbers: days, unless the header, the key or their size says not."""
+    values, name = grid.numbers(column), grid.name(column)
+    unit: str | None = grid.source.options.time_unit
+    known = values[~np.isnan(values)]
+    if unit is None and known.size:
+        middle = known[known.size // 2]
+        for scale in (1, 1e3, 1e6, 1e9):
+            if _UNIX_RANGE[0] < known.min() / scale <= middle / scale < _UNIX_RANGE[1]:
+                unit, values = "unix", values / scale
+        if unit is None and (days := _days_per_unit(name, grid.header.units[column])):
+            return Times((column,), values * days)
+        if _EXCEL_RANGE[0] < known.min() <= middle < _EXCEL_RANGE[1]:
+            if not re.search("date|datum|stamp", name.lower()):
+                raise grid.source.error(
+                    f"times near {middle:.0f} could be a spreadsheet's dates or days from the "
+                    f"start; set {grid.source.key('time_unit')} to excel or d",
+                    int(grid.lines[0]),
+                )
+            unit = "excel"
+    if unit not in ("excel", "unix"):
+        return Times((column,), values * _DAYS_PER[unit or "d"])
+    # A date saved with few decimals falls just beside its second.
+    seconds = values if unit == "unix" else np.round((values - _EXCEL_1970) * 86400)
+    walls = np.round(np.where(np.abs(seconds) < 7e9, seconds, np.nan) * 1000)
+    return Times((column,), walls, np.full(len(walls), 0.0 if unit == "unix" else np.nan))
+
+
+def _days_per_unit(name: str, unit: str | None) -> float | None:
+    """The unit that a header such as `time (h)`, `time_min` or `hours` gives the time."""
+    words = re.split(r"[\W_]+", name.lower())
+    for text in (unit, split_unit(name)[1], words[-1]):
+        if text in _DAYS_PER:
+            return _DAYS_PER[text]
+        if text and len(text) > 1 and is_unit(text):
+            try:
+                return unit_factor(text, TIME)
+            except ValueError:
+                continue
+    return None

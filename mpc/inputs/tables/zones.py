@@ -1,0 +1,118 @@
+"""Wall-clock times to instants, through the hours that summer time skips and repeats."""
+
+from datetime import datetime, timedelta, tzinfo
+
+import numpy as np
+
+from mpc.inputs.tables.dates import DAY, HOUR
+from mpc.inputs.tables.grid import Grid
+from mpc.inputs.tables.options import find_zone
+from mpc.inputs.tables.source import Floats, Indices
+
+# Month, days and hours of the Sundays on which clocks go back: Europe, North America, Australasia.
+_CLOCKS_GO_BACK = ((10, range(25, 32), (1, 2, 3)), (11, range(1, 8), (1,)), (4, range(1, 8), (2,)))
+
+
+def to_utc(grid: Grid, walls: Floats, offsets: Floats, groups: list[Indices]) -> Floats:
+    """Milliseconds since 1970 in UTC. Each group is the rows of one signal, in the file's order."""
+    local = np.where(np.isnan(offsets), walls, np.nan)
+    if grid.source.options.timezone is None:
+        if not np.isnan(local).all():
+            _refuse_mixture(grid, local, np.where(np.isnan(walls), np.nan, offsets))
+            for rows in groups:
+                _refuse_repeated_hour(grid, local, rows[~np.isnan(local[rows])])
+        return walls - np.nan_to_num(offsets)
+    before, after = _offsets(local, find_zone(grid.source.options.timezone))
+    # Where the change falls at midnight, a plain date names a time that does not exist.
+    skipped = (before < after) & (local % DAY != 0)
+    if skipped.any():
+        row = int(skipped.argmax())
+        raise grid.source.error(
+            f"{_wall(local[row])} does not exist in {grid.source.options.timezone}, where the "
+            "clocks went forward; if the logger ignores summer time, set "
+            f"{grid.source.key('timezone')} to a fixed offset such as +01:00",
+            int(grid.lines[row]),
+        )
+    repeated = before > after
+    for rows in groups:
+        twice = rows[repeated[rows]]
+        newest_first = twice.size > 0 and _descends(local[rows])
+        for day in set(local[twice] // DAY):
+            night = twice[local[twice] // DAY == day]
+            second = _second_pass(grid, local, night[::-1] if newest_first else night)
+            before[second] = after[second]
+    return walls - np.where(np.isnan(offsets), before, offsets)
+
+
+def _wall(milliseconds: float) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(milliseconds=milliseconds)
+
+
+def _descends(times: Floats) -> bool:
+    steps = np.diff(times)
+    return bool((steps < 0).sum() > (steps > 0).sum())
+
+
+def _offsets(walls: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+    """Each time's offset by the rule before a change of the clocks, and by the rule after."""
+
+    def offset(wall: float, fold: int) -> float:
+        ahead = zone.utcoffset(_wall(wall).replace(fold=fold))
+        return ahead.total_seconds() * 1000 if ahead else 0.0
+
+    known = np.flatnonzero(~np.isnan(walls))
+    days, day_of = np.unique(walls[known] // DAY * DAY, return_inverse=True)
+    at_start = np.array([offset(day, 0) for day in days])
+    changes = at_start != np.array([offset(day + DAY - 1, 1) for day in days])
+    before = np.zeros(len(walls))
+    before[known] = at_start[day_of]
+    after = before.copy()
+    for row in known[changes[day_of]]:
+        before[row], after[row] = offset(walls[row], 0), offset(walls[row], 1)
+    return before, after
+
+
+def _second_pass(grid: Grid, walls: Floats, rows: Indices) -> Indices:
+    """Of one signal's rows in the repeated hour, those from after the clocks went back."""
+    steps = np.diff(walls[rows])
+    back = np.flatnonzero(steps < 0)
+    if back.size > 1:
+        raise grid.source.error(
+            f"{_wall(walls[rows[0]])} came twice that night, and the rows are not in an order "
+            "that tells which is which; sort them as they were logged, or export in UTC",
+            int(grid.lines[rows[0]]),
+        )
+    if back.size == 1:
+        return rows[back[0] + 1 :]
+    # Hourly rows, or rows sorted by the wall clock: every time is there twice.
+    return rows[1:][steps == 0] if (steps[::2] == 0).all() else rows[:0]
+
+
+def _refuse_mixture(grid: Grid, local: Floats, offsets: Floats) -> None:
+    if np.nan_to_num(offsets).any():
+        raise grid.source.error(
+            "this time has no zone, though others have; "
+            f"set {grid.source.key('timezone')} to the zone that it is in",
+            int(grid.lines[np.isnan(local).argmin()]),
+        )
+
+
+def _refuse_repeated_hour(grid: Grid, walls: Floats, rows: Indices) -> None:
+    """Merging the autumn hour as repeated times would shift all that follows by an hour."""
+    rows = rows[::-1] if _descends(walls[rows]) else rows
+    times = walls[rows]
+    back = np.flatnonzero(np.diff(times) <= 0)
+    if back.size > max(1, len(rows) // 10):
+        return
+    for index in back[times[back] // HOUR == times[back + 1] // HOUR]:
+        wall = _wall(times[index + 1])
+        if wall.weekday() == 6 and any(
+            wall.month == month and wall.day in days and wall.hour in hours
+            for month, days, hours in _CLOCKS_GO_BACK
+        ):
+            raise grid.source.error(
+                f"the time goes back to {wall}, as local clocks do when summer time ends; set "
+                f"{grid.source.key('timezone')} to the plant's zone, such as Europe/Berlin, "
+                "or to UTC if this is a mere repeat",
+                int(grid.lines[rows[index + 1]]),
+            )
