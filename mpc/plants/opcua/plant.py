@@ -1,0 +1,207 @@
+"""A plant behind an OPC UA server, with blocking calls that keep to a deadline."""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import logging
+import os
+import socket
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Self, TypeVar
+
+from asyncua import ua
+
+from mpc.config.opcua import OpcUaSection
+from mpc.plants.opcua.credentials import load_credentials
+from mpc.plants.opcua.loop_thread import LoopThread
+from mpc.plants.opcua.session import Session
+from mpc.plants.opcua.tags import TagReport, TagTable
+from mpc.plants.protocol import PlantUnreachable, Reading
+
+logger = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+_TRUST_US = "have the server trust opcua.security.certificate, and check that it has not expired"
+_CHECK_LOGIN = "check opcua.security.user and that user's rights"
+_REMEDIES = {
+    "BadSecurityChecksFailed": _TRUST_US,
+    "BadCertificateUntrusted": _TRUST_US,
+    "BadCertificateTimeInvalid": "renew opcua.security.certificate, or set the server's clock",
+    "BadUserAccessDenied": _CHECK_LOGIN,
+    "BadIdentityTokenRejected": _CHECK_LOGIN,
+    "BadIdentityTokenInvalid": _CHECK_LOGIN,
+    "BadTooManySessions": "close another client of the server, or raise its limit",
+}
+
+
+class OpcUaPlant:
+    """A `Plant` that connects when first needed, and again whenever the connection is lost.
+
+    A tag's value times its entry in `scales` (1 if it has none) is in base units.
+    The connection lives on its own thread, so a long solve does not starve it.
+    """
+
+    def __init__(self, section: OpcUaSection, scales: Mapping[str, float]) -> None:
+        self._section = section
+        self._scales = {name: scales.get(name, 1.0) for name in section.tags}
+        self._credentials = load_credentials(section.security) if section.security else None
+        self._session: Session | None = None
+        self._table: TagTable | None = None  # Of the last session that came up.
+        self._connecting: asyncio.Task[TagTable] | None = None
+        self._connections = 0
+        self._last_call_answered = False
+        self._turn = asyncio.Lock()
+        self._thread = LoopThread(self._hang_up)
+        # asyncua logs a traceback for each hiccup, and at DEBUG whole requests with passwords.
+        if logging.getLogger("asyncua").level == logging.NOTSET:
+            logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def connected(self) -> bool:
+        return self._table is not None and self._table.session.alive
+
+    @property
+    def reconnects(self) -> int:
+        """How many sessions came up after the first."""
+        return max(self._connections - 1, 0)
+
+    def certificate_expiry(self) -> dict[str, float]:
+        """Unix times by role: client, server, user, ca (the first to expire). Only those known."""
+        if (own := self._credentials) is None:
+            return {}
+        seen = self._table.session.server_certificate if self._table else None
+        certificates = {
+            "client": own.certificate,
+            "server": own.pinned or seen,
+            "user": own.user_certificate,
+            "ca": min(own.authorities, key=lambda ca: ca.not_valid_after_utc, default=None),
+        }
+        return {
+            role: certificate.not_valid_after_utc.timestamp()
+            for role, certificate in certificates.items()
+            if certificate is not None
+        }
+
+    def read(self) -> Mapping[str, Reading]:
+        """Every tag. One that is missing or not a finite number is "bad", with the reason."""
+        return self._call(lambda _: self._fetch(TagTable.read), self._section.timeout_seconds)
+
+    def write(self, values: Mapping[str, float]) -> Mapping[str, str]:
+        """Write in the order given, at most once. Returns the refused names with the reasons."""
+        values = dict(values)
+
+        async def send(deadline: float) -> dict[str, str]:
+            if self._last_call_answered and not self.connected:
+                # The values rest on a read from before the loss; the PLC may have restarted.
+                raise ConnectionError("the connection was lost before the write")
+            return await (await self._connect()).write(values, deadline)
+
+        return self._call(send, self._section.timeout_seconds)
+
+    def inspect(self) -> list[TagReport]:
+        """Each tag's type, access, value and quality. Writes nothing."""
+        patience = 10 * self._section.timeout_seconds  # Each request still has its own timeout.
+        return self._call(lambda _: self._fetch(TagTable.inspect), patience)
+
+    def representable(self, name: str, value: float, toward: float) -> float:
+        """The nearest value that the tag can hold on `toward`'s side of `value`, in base units.
+
+        `write` rounds to the nearest, which may lie past a limit; it leaves this value as it is.
+        A coarse tag may hold nothing between the two, so check the result against both limits.
+        It is `value` itself if there is no such value, or the tag's type is not known yet.
+        """
+        data_type = self._table.data_type(name) if self._table else None
+        return data_type.representable(value, toward, self._scales[name]) if data_type else value
+
+    def close(self) -> None:
+        """End the session within 2 s, for good. Any thread may call it, to cut a call short."""
+        self._thread.stop(1.8)
+
+    def _call(self, work: Callable[[float], Awaitable[Result]], seconds: float) -> Result:
+        try:
+            return self._thread.call(self._in_turn(work, time.monotonic() + seconds), seconds + 1)
+        except Exception as error:  # asyncua raises nearly anything at a garbled answer.
+            raise PlantUnreachable(f"{self._section.endpoint}: {self._explain(error)}") from None
+
+    async def _in_turn(self, work: Callable[[float], Awaitable[Result]], deadline: float) -> Result:
+        async with asyncio.timeout_at(deadline), self._turn:
+            try:
+                result = await work(deadline)
+            except BaseException:
+                self._last_call_answered = False
+                self._drop()
+                raise
+            self._last_call_answered = True
+            return result
+
+    async def _fetch(self, ask: Callable[[TagTable], Awaitable[Result]]) -> Result:
+        """Reading twice does no harm, so a session found dead is replaced at once."""
+        if self._table is not None and self.connected:
+            try:
+                return await ask(self._table)
+            except TimeoutError:
+                raise
+            except (OSError, ua.UaError):
+                self._drop()
+        return await ask(await self._connect())
+
+    async def _connect(self) -> TagTable:
+        """A handshake outlives the call that began it, so that a slow link connects in the end."""
+        if self._table is not None and self.connected:
+            return self._table
+        if self._connecting is None or self._connecting.done():
+            self._connecting = asyncio.create_task(self._handshake())
+        return await asyncio.shield(self._connecting)
+
+    async def _handshake(self) -> TagTable:
+        self._drop()
+        section, orphan = self._section, self._session.orphan if self._session else None
+        self._session = Session(
+            section.endpoint, self._credentials, section.timeout_seconds, orphan
+        )
+        table = TagTable(self._session, section.tags, self._scales)
+        try:
+            await table.session.open()
+            await table.read()
+        except BaseException:
+            table.session.abort()
+            raise
+        self._table = table
+        self._connections += 1
+        logger.info("Connected to %s", section.endpoint)
+        return table
+
+    def _drop(self) -> None:
+        if self._table is not None:
+            self._table.session.abort()
+
+    async def _hang_up(self) -> None:
+        if self._connecting is not None:
+            self._connecting.cancel()
+        if self._session is not None:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._session.close()
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, concurrent.futures.CancelledError):
+            return "the connection was closed"
+        if isinstance(error, TimeoutError):
+            return f"no answer within {self._section.timeout_seconds:g} s (opcua.timeout)"
+        if isinstance(error, ua.UaStatusCodeError):
+            name = ua.StatusCode(error.code).name
+            return f"the server answered {name}" + (
+                f"; {_REMEDIES[name]}" if name in _REMEDIES else ""
+            )
+        if isinstance(error, OSError) and error.errno:
+            is_lookup = isinstance(error, socket.gaierror)
+            reason = error.strerror if is_lookup else os.strerror(error.errno)
+            return f"{reason}; check the endpoint, and that the server is running"
+        return str(error) or type(error).__name__

@@ -1,0 +1,1 @@
+"""A soft PLC that serves a simulated process over OPC UA."""
