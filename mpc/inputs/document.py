@@ -257,6 +257,10 @@ def _syntax_fault(path: Path, text: str, error: yaml.YAMLError) -> str:
         remedy = "indent with spaces, not tabs"
     elif any(quote in lines[index] for quote in _CURLY_QUOTES):
         remedy = 'replace the curly quotes with straight ones (")'
+    elif lines[index].startswith("```"):
+        remedy = "remove the ``` lines"
+    elif "nesting" in problem:
+        remedy = f"check the brackets; the limit is {MAX_DEPTH} levels"
     elif "escape" in problem or "hex" in problem:
         remedy = "put text that has backslashes in single quotes"
     elif "quoted" in context:

@@ -3,6 +3,7 @@
 import codecs
 import stat
 from pathlib import Path
+from typing import NamedTuple
 
 from mpc.errors import InputError
 
@@ -14,8 +15,28 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-GUESSED_ENCODINGS = ("cp1252", "latin-1")
 _CHUNK = 1 << 20
+
+
+class Encoding(NamedTuple):
+    """The arguments for `bytes.decode`."""
+
+    name: str
+    errors: str = "strict"
+
+
+# Windows' western code page, for the bytes that are not UTF-8. This also reads a UTF-8 file to
+# which an older program has added lines.
+GUESSED = Encoding("utf-8", "gradostat-cp1252")
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(GUESSED.errors, _as_cp1252)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -44,28 +65,28 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def find_encoding(path: Path, content: bytes, stated: str | None = None) -> str:
+def find_encoding(path: Path, content: bytes, stated: str | None = None) -> Encoding:
     """An encoding that decodes all of `content`. A byte-order mark overrules the stated one."""
     known = next((name for mark, name in _MARKS if content.startswith(mark)), stated)
     head = content[:4096]
     if known is None and head.count(0) > len(head) / 4:
         # UTF-16 with no mark: the high byte of each ASCII character is zero.
         known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for encoding in [known] if known else ["utf-8", *GUESSED_ENCODINGS]:
-        line = _first_undecodable_line(content, encoding)
-        if line is None:
-            break
-    else:
-        raise InputError(f"{path}:{line}: this is not {known} text; save the file as UTF-8")
-    if "\0" in head.decode(encoding, "ignore").rstrip("\0"):
-        raise InputError(f"{path}: this is not a text file; save it as plain text in UTF-8")
+    encoding = Encoding(known or "utf-8")
+    line = _first_undecodable_line(content, encoding.name)
+    if line is not None:
+        if known not in (None, "utf-8-sig"):
+            raise InputError(f"{path}:{line}: this is not {known} text; save the file as UTF-8")
+        encoding = GUESSED
+    if "\0" in head.decode(encoding.name, "ignore").rstrip("\0"):
+        raise InputError(f"{path}: holds NUL bytes, so it is not text; save it as UTF-8 text")
     return encoding
 
 
 def read_text(path: Path, limit: int) -> str:
     """The file's text, with every line ending in a plain newline."""
     content = read_bytes(path, limit)
-    text = content.decode(find_encoding(path, content)).lstrip("\ufeff").rstrip("\x1a")
+    text = content.decode(*find_encoding(path, content)).lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -42,7 +42,9 @@ _ZONE_HOURS = {
 }  # fmt: skip
 _LOCAL_ZONE_NAMES = ("CST", "CDT", "BST", "IST")
 
-_ZONE = rf"(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?(?![\d/.-])|UTC|GMT|Z|{'|'.join([*_ZONE_HOURS, *_LOCAL_ZONE_NAMES])}"
+_ZONE = "|".join(
+    [r"(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?(?![\d/.-])|UTC|GMT|Z", *_ZONE_HOURS, *_LOCAL_ZONE_NAMES]
+)
 _CLOCK_PARTS = re.compile(
     r"(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?)?\s*(.*)", re.IGNORECASE
 )

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpc.inputs.tables.dates import kind_of
 from mpc.inputs.tables.source import BLOCK_ROWS, Blocks, Row, Source
+from mpc.inputs.text import Encoding
 
 _SEPARATORS = "\t;|, "
 _SAMPLE_CHARACTERS = 1 << 20
@@ -17,9 +18,9 @@ _SAMPLE_ROWS = 20
 _SAMPLE_CELLS = 8
 
 
-def read_delimited(source: Source, content: bytes, encoding: str) -> tuple[str, Blocks]:
+def read_delimited(source: Source, content: bytes, encoding: Encoding) -> tuple[str, Blocks]:
     """The separator, and the rows."""
-    text = io.TextIOWrapper(io.BytesIO(content), encoding)
+    text = io.TextIOWrapper(io.BytesIO(content), *encoding)
     sample = text.read(_SAMPLE_CHARACTERS).lstrip("\ufeff").split("\n", BLOCK_ROWS)[:BLOCK_ROWS]
     declared = re.fullmatch(r'"?sep=([^\w"])"?\W*', sample[0], re.IGNORECASE)
     separator = declared[1] if declared else _find_separator(sample)
@@ -27,24 +28,18 @@ def read_delimited(source: Source, content: bytes, encoding: str) -> tuple[str, 
     source.check_size(content.count(b"\n") or content.count(b"\r"), columns)
     text.seek(0)
     first = text.readline().lstrip("\ufeff")
-    return separator, _blocks(source, chain(["\n" if declared else first], text), separator)
-
-
-def _reader(lines: Iterable[str], separator: str) -> "Iterator[Row]":
+    lines: Iterable[str] = chain(["\n" if declared else first], text)
     if separator == " ":
         lines = map(str.strip, lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    is_cut = not content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+    return separator, _blocks(source, lines, separator, is_cut)
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
     """Each line on its own, so that a stray quote cannot hide the lines after it."""
     for line in lines:
         try:
-            yield (
-                next(_reader([line], separator))
-                if '"' in line or separator == " "
-                else line.split(separator)
-            )
+            yield next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             yield []
 
@@ -58,7 +53,7 @@ def _find_separator(sample: list[str]) -> str:
         return sum(
             len(cell.strip()) + 1
             for row in _split(lines, separator)
-            if len(row) > 1
+            if len(row) > 1 and (separator != " " or not any(map(_holds_separator, row)))
             for cell in row[:_SAMPLE_CELLS]
             if kind_of(cell) not in ("text", "empty")
         )
@@ -67,8 +62,13 @@ def _find_separator(sample: list[str]) -> str:
     return max(present, key=recognised) if len(present) > 1 else (*present, ",")[0]
 
 
-def _blocks(source: Source, lines: Iterable[str], separator: str) -> Blocks:
-    reader = _reader(lines, separator)
+def _holds_separator(cell: str) -> bool:
+    """Whether a piece between spaces is like `2020,` or `kg,1`, and not like `1,5`."""
+    return cell.endswith(",") or (bool(re.search("[\t;|,]", cell)) and kind_of(cell) != "number")
+
+
+def _blocks(source: Source, lines: Iterable[str], separator: str, is_cut: bool) -> Blocks:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     done = 0
     while True:
         try:
@@ -76,14 +76,16 @@ def _blocks(source: Source, lines: Iterable[str], separator: str) -> Blocks:
         except csv.Error as error:
             raise source.error(
                 f"cannot be split into cells ({error}); look for a quote above that is not closed",
-                reader.line_num,  # type: ignore[attr-defined]
+                reader.line_num,
             ) from None
         if not rows:
             return
-        reached = reader.line_num  # type: ignore[attr-defined]
+        reached = reader.line_num
         starts = np.arange(done + 1, done + 1 + len(rows))
         if reached - done > len(rows):
             starts += _join_broken_cells(source, rows, done + 1, separator)
+        if is_cut and 1 < len(rows) < BLOCK_ROWS and 1 < len(rows[-1]) < len(rows[-2]):
+            rows[-1].pop()  # The file is still being written, and 12 may be the start of 1250.
         done = reached
         yield starts, rows
 

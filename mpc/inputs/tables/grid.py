@@ -3,14 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, compress, zip_longest
+from itertools import chain, compress, islice, zip_longest
 
 import numpy as np
 
 from mpc.inputs.tables.dates import Kind, kind_of
 from mpc.inputs.tables.header import Header, find_header
 from mpc.inputs.tables.numbers import Mark, parse_block, proves
-from mpc.inputs.tables.source import Blocks, Floats, Indices, Row, Source, quoted
+from mpc.inputs.tables.source import BLOCK_ROWS, Blocks, Floats, Indices, Row, Source, quoted
 
 _MARKS: tuple[Mark, ...] = ("point", "comma")
 
@@ -23,6 +23,7 @@ class Grid:
     separator: str | None
     header: Header
     lines: Indices
+    short_rows: Indices
     _columns: list[list[str]]
     _block_starts: list[int]
     _numbers: dict[int, Floats] = field(default_factory=dict)
@@ -44,9 +45,7 @@ class Grid:
 
     def sample(self, column: int) -> list[str]:
         """The first few cells that are not empty."""
-        return [cell for cell in self._columns[column][0].split("\n", 200)[:200] if cell.strip()][
-            :15
-        ]
+        return list(islice(filter(str.strip, islice(self.cells(column), BLOCK_ROWS)), 15))
 
     def kind(self, column: int) -> Kind:
         """What most of the first cells look like."""
@@ -122,14 +121,20 @@ def build_grid(source: Source, blocks: Blocks, separator: str | None) -> Grid:
             "one of numbers, separated by commas, semicolons or tabs"
         )
     columns: list[list[str]] = [[] for _ in range(header.width)]
-    kept, starts, count = [], [], 0
+    kept, short, starts, count = [], [], [], 0
+    named = max(
+        (column + 1 for column, name in enumerate(header.names) if name), default=header.width
+    )
     first = (lines[header.first_row :], rows[header.first_row :])
     for lines, rows in chain([first], blocks):
         filled = [bool(row) and bool(row[0].strip() or "".join(row).strip()) for row in rows]
         lines, rows = lines[filled], list(compress(rows, filled))
         if not rows:
             continue
-        if max(map(len, rows)) > header.width:
+        lengths = np.array(list(map(len, rows)))
+        short.append(count + np.flatnonzero(lengths < named))
+        if lengths.max() > header.width:
+            source.check_size(1, int(lengths.max()))
             _trim_long_rows(source, lines, rows, header.width)
         rows[0] += [""] * (header.width - len(rows[0]))
         for column, cells in zip(columns, zip_longest(*rows, fillvalue=""), strict=True):
@@ -141,7 +146,9 @@ def build_grid(source: Source, blocks: Blocks, separator: str | None) -> Grid:
         starts.append(count)
         count += len(rows)
         source.check_size(count, header.width)
-    return Grid(source, separator, header, np.concatenate(kept), columns, starts)
+    return Grid(
+        source, separator, header, np.concatenate(kept), np.concatenate(short), columns, starts
+    )
 
 
 def _trim_long_rows(source: Source, lines: Indices, rows: list[Row], width: int) -> None:

@@ -50,7 +50,7 @@ def keyword(name: str) -> str:
 
 def is_time_name(name: str) -> bool:
     words = re.split(r"[\W_]+", name.strip().casefold())
-    return bool(_TIME_NAME.fullmatch(keyword(name))) or words[0] in ("time", "zeit", "t")
+    return bool(_TIME_NAME.fullmatch(keyword(name)[-100:])) or words[0] in ("time", "zeit", "t")
 
 
 def find_header(rows: list[Row]) -> Header | None:
@@ -71,7 +71,7 @@ def find_header(rows: list[Row]) -> Header | None:
         default=min(timed),
     )
     for index in reversed([index for index in kinds if index < first]):
-        if index not in timed:
+        if index not in timed and not _lacks_only_its_time(rows[: index + 1], column):
             break
         first = index
     width = Counter(len(rows[index]) for index in timed if index >= first).most_common(1)[0][0]
@@ -82,6 +82,19 @@ def find_header(rows: list[Row]) -> Header | None:
         names = (names + [""] * width)[:width]
     units = (units + [""] * width)[:width]
     return Header(first, names, [_unit(cell) for cell in units], width)
+
+
+def _lacks_only_its_time(rows: list[Row], anchor: int) -> bool:
+    """Whether the last row is data with a bad time, and not a header of tanks called 1 and 2."""
+    *above, row = rows
+    cells = [cell.strip() for cell in row[:anchor] + row[anchor + 1 :] if cell.strip()]
+    numbers = [cell for cell in cells if kind_of(cell) == "number"]
+    if len(numbers) <= len(cells) / 2 or any(map(is_time_name, row[anchor : anchor + 1])):
+        return False
+    is_headed = any(
+        len(other) == len(row) > anchor and is_time_name(other[anchor]) for other in above
+    )
+    return is_headed or not all(map(str.isdigit, numbers))
 
 
 def _sample_kinds(rows: list[Row]) -> dict[int, list[Kind]]:
@@ -106,7 +119,7 @@ def _anchor(kinds: dict[int, list[Kind]]) -> tuple[int, Kind] | None:
         if kind not in ("text", "empty")
     )
     most = max(counts.values(), default=0)
-    usual = [place for place, count in counts.items() if count > most / 2]
+    usual = [place for place, count in counts.items() if count >= most / 2]
     dates = [place for place in usual if place[1] == "date"]
     return min(dates or usual, key=lambda place: (place[0], -counts[place]), default=None)
 

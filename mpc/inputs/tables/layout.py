@@ -1,13 +1,14 @@
 """The signals of a table: a column each if it is wide, a tag each if it is long."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpc.inputs.tables.grid import Grid
 from mpc.inputs.tables.header import clean_name, is_time_name, keyword, split_unit
-from mpc.inputs.tables.numbers import parse_number
+from mpc.inputs.tables.numbers import is_number, parse_number
 from mpc.inputs.tables.source import MAX_COLUMNS, Indices, Mask
 from mpc.inputs.tables.times import Times
 from mpc.inputs.units import is_unit
@@ -48,7 +49,7 @@ def find_signals(grid: Grid, times: Times) -> tuple[list[Signal], list[Indices]]
     if tag is None:
         return _wide(grid, times, columns, rows), [rows]
     columns.remove(tag)
-    groups = _rows_by_tag(grid, tag, rows)
+    groups = _join_spellings(_rows_by_tag(grid, tag, rows), times)
     return _long(grid, columns, value, groups), list(groups.values())
 
 
@@ -77,16 +78,17 @@ def _unnamed_tag_column(grid: Grid, columns: list[int], times: Times, rows: Indi
 
 def _wide(grid: Grid, times: Times, columns: list[int], rows: Indices) -> list[Signal]:
     _refuse_own_times(grid, times, columns)
+    margin = next(c for c in range(grid.width) if grid.name(c) or grid.kind(c) != "empty")
     signals = []
     for column in columns:
         name, flagged = grid.name(column), None
-        if not name and grid.header.names and grid.kind(column) == "empty":
+        if column < margin or (not name and grid.header.names and grid.kind(column) == "empty"):
             continue
         if column + 1 in range(grid.width) and _find(grid, [column + 1], _QUALITY_NAME):
             labels, codes = grid.codes(column + 1)
             flagged = np.array([bool(_BAD.fullmatch(x.strip().lower())) for x in labels])[codes]
-        unit = _unit(grid, column)
-        signals.append(Signal(name or str(column + 1), column + 1, unit, column, rows, flagged))
+        number, unit = column + 1 - margin, _unit(grid, column)
+        signals.append(Signal(name or str(number), number, unit, column, rows, flagged))
     return signals
 
 
@@ -130,6 +132,19 @@ def _rows_by_tag(grid: Grid, column: int, rows: Indices) -> dict[str, Indices]:
     }
 
 
+def _join_spellings(groups: dict[str, Indices], times: Times) -> dict[str, Indices]:
+    """`Gas` and `GAS` are one tag, unless they have a time in common."""
+    joined: dict[str, Indices] = {}
+    first_spelling: dict[str, str] = {}
+    for tag, rows in groups.items():
+        first = first_spelling.setdefault(unicodedata.normalize("NFKC", tag).casefold(), tag)
+        if first != tag and not np.isin(times.values[rows], times.values[joined[first]]).any():
+            joined[first] = np.union1d(joined[first], rows)
+        else:
+            joined[tag] = rows
+    return joined
+
+
 def _long(
     grid: Grid, columns: list[int], value: int | None, groups: dict[str, Indices]
 ) -> list[Signal]:
@@ -139,7 +154,7 @@ def _long(
         labels, codes = grid.codes(quality)
         flagged = ~np.array([_is_good(label, grid.name(quality)) for label in labels])[codes]
     values = [value] if value is not None else [c for c in columns if c not in (quality, units)]
-    values = [column for column in values if grid.kind(column) == "number"] or values
+    values = [column for column in values if any(map(is_number, grid.sample(column)))] or values
     grid.source.check_size(1, len(groups) * len(values))
     unit_of = _units_by_tag(grid, units, groups) if units is not None else {}
     signals: list[Signal] = []

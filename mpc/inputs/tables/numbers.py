@@ -11,7 +11,7 @@ from mpc.inputs.tables.source import Floats
 Mark = Literal["point", "comma"]
 
 _SPACES = " '’\xa0\u202f\u2009"
-_EXPONENT = r"(?:\d+[.,]?\d*|[.,]\d+)[eE][+-]?\d+"
+_EXPONENT = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)[eE][+-]?\d+"
 
 
 def _spelling(mark: str, separator: str) -> str:
@@ -27,12 +27,20 @@ _TO_PYTHON = {
     "point": str.maketrans("", "", "," + _SPACES),
     "comma": str.maketrans(",", ".", "." + _SPACES),
 }
-_PLAIN = {"point": b"0123456789+-eE.\n ", "comma": b"0123456789+-eE,\n "}
+_PLAIN_BYTES = {"point": b"0123456789+-eE.\n ", "comma": b"0123456789+-eE,\n "}
+_NOT_PLAIN = {
+    name: rf"(?ma)^(?! *[+-]?\d+(?:[{mark}]\d*)?(?:[eE][+-]?\d+)? *$).*"
+    for name, mark in (("point", "."), ("comma", ","))
+}
+# Cells with a mark, other than those such as 1.234 or 1.5e3, which are numbers under either.
+_TELLING = re.compile(r"^(?![+-]?[1-9]\d{0,2}[.,]\d{3}$)[^\n.,eE]*[.,][^\neE]*$", re.MULTILINE)
+# The typographic minus, and the full-width digits and signs of East Asian keyboards.
+_TO_ASCII = {ord("−"): ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}
 
 
 def tidy(cell: str) -> str:
     """The cell without padding, or the marks with which spreadsheets keep text as text."""
-    text = cell.strip().replace("−", "-")
+    text = (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
@@ -59,7 +67,7 @@ def proves(block: str, mark: Mark) -> bool:
         return False
     return any(
         _SPELLINGS[mark].fullmatch(text) and not _SPELLINGS[other].fullmatch(text)
-        for text in map(tidy, block.split("\n"))
+        for text in (tidy(match[0]) for match in _TELLING.finditer(block))
     )
 
 
@@ -67,16 +75,16 @@ def parse_block(block: str, mark: Mark) -> Floats:
     """The values of cells that newlines separate, with NaN for all but finite numbers."""
     values = _parse_plain(block, mark)
     if values is None:
-        cells = block.split("\n")
-        known = {cell: parse_number(cell, mark) for cell in set(cells)}
-        values = np.array([known[cell] for cell in cells])
+        odd = {cell: parse_number(cell, mark) for cell in set(re.findall(_NOT_PLAIN[mark], block))}
+        pairs = zip(block.split("\n"), block.replace(",", ".").split("\n"), strict=True)
+        values = np.array([odd[cell] if cell in odd else float(plain) for cell, plain in pairs])
     values[np.isinf(values)] = np.nan
     return values
 
 
 def _parse_plain(block: str, mark: Mark) -> Floats | None:
     """The quick way, for a block that has no separator, gap or text."""
-    if block.encode(errors="replace").translate(None, _PLAIN[mark]):
+    if block.encode(errors="replace").translate(None, _PLAIN_BYTES[mark]):
         return None
     try:
         return np.array(list(map(float, block.replace(",", ".").split("\n"))))

@@ -15,7 +15,7 @@ from mpc.inputs.tables.source import MAX_BYTES, Indices, Source, quoted
 from mpc.inputs.tables.table import Table
 from mpc.inputs.tables.times import Times, read_times
 from mpc.inputs.tables.zones import to_utc
-from mpc.inputs.text import GUESSED_ENCODINGS, find_encoding, read_bytes
+from mpc.inputs.text import GUESSED, find_encoding, read_bytes
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -62,8 +62,8 @@ def _read_grid(source: Source) -> tuple[Grid, str]:
     encoding = find_encoding(source.path, content, source.options.encoding)
     separator, blocks = read_delimited(source, content, encoding)
     hint = ""
-    if encoding in GUESSED_ENCODINGS and not source.options.encoding:
-        hint = f" (the file was read as {encoding}; if it is not, set {source.key('encoding')})"
+    if encoding == GUESSED:
+        hint = f" (the file was read as cp1252; if it is not, set {source.key('encoding')})"
     return build_grid(source, blocks, separator), hint
 
 
@@ -94,13 +94,14 @@ def _check_untimed_rows(grid: Grid, times: Times) -> None:
 
 
 def _row_notes(grid: Grid, slots: Indices, groups: list[Indices]) -> list[str]:
-    repeats = []
+    repeats, short = [], grid.short_rows
     for rows in groups:
         ordered = rows[np.argsort(slots[rows], kind="stable")]
         repeats.append(ordered[1:][np.diff(slots[ordered]) == 0])
     events = (
         ("skipped", np.flatnonzero(slots < 0), "with no time or no signal"),
         ("merged", np.concatenate(repeats), "with a repeated time, keeping the last valid value"),
+        ("padded", short[slots[short] >= 0], "with too few cells, taking the last ones as empty"),
     )
     return [
         f"{grid.source.path}: {done} {rows.size:,} {'row' if rows.size == 1 else 'rows'} {why} "

@@ -1,5 +1,6 @@
 """A table that has been read: its times, and its columns on demand."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -14,11 +15,17 @@ from mpc.inputs.tables.header import clean_name, split_unit
 from mpc.inputs.tables.layout import Signal
 from mpc.inputs.tables.source import Floats, Indices, quoted
 
-# From the strictest way to match a name to the loosest.
-_MATCHES: tuple[Callable[[str], str], ...] = (
-    str,
-    str.casefold,
-    lambda name: split_unit(name)[0].casefold(),
+
+def _words(name: str) -> str:
+    return re.sub(r"[ _]+", " ", name.casefold())
+
+
+# From the strictest way to match a name to the loosest: what is compared of the header's name,
+# and of the name asked for.
+_MATCHES: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
+    (str, str),
+    (str.casefold, str.casefold),
+    (lambda name: _words(split_unit(name)[0]), _words),
 )
 
 
@@ -47,6 +54,8 @@ class Table:
         signal = self._find(ref)
         values = self._values(signal)
         valid = ~np.isnan(values)
+        if not valid.any():
+            self._refuse_garbled(signal)
         column = np.full(len(self.times), np.nan)
         column[self._slots[signal.rows[valid]]] = values[valid]
         return column
@@ -76,6 +85,17 @@ class Table:
                 )
         return notes
 
+    def _refuse_garbled(self, signal: Signal) -> None:
+        """A column full of cells such as `12 kg` has one cause, which is worth naming."""
+        row = int(signal.rows[0])
+        cell = self._grid.cell(row, signal.column)
+        if re.search(r"\d", cell) and np.isnan(self._grid.numbers(signal.column)[row]):
+            raise ValueError(
+                f"{self.path}:{self._grid.lines[row]}: column {signal.name} holds no plain number "
+                f"but cells such as {quoted(cell)}; write only the number, with any unit in a row "
+                f"of its own, and check {self._grid.source.key('decimal')} if it is set"
+            )
+
     def _values(self, signal: Signal) -> Floats:
         try:
             values = self._grid.numbers(signal.column)[signal.rows]
@@ -88,7 +108,7 @@ class Table:
     @cached_property
     def _indexes(self) -> list[dict[str, list[Signal]]]:
         indexes: list[dict[str, list[Signal]]] = [{} for _ in _MATCHES]
-        for index, reduce in zip(indexes, _MATCHES, strict=True):
+        for index, (reduce, _) in zip(indexes, _MATCHES, strict=True):
             for signal in self._signals:
                 index.setdefault(reduce(signal.name), []).append(signal)
         return indexes
@@ -97,14 +117,14 @@ class Table:
         if not isinstance(ref, str):
             return self._numbered(ref)
         name = clean_name(ref)
-        for index, key in zip(self._indexes, (name, name.casefold(), name.casefold()), strict=True):
-            found = index.get(key, [])
+        for index, (_, reduce) in zip(self._indexes, _MATCHES, strict=True):
+            found = index.get(reduce(name), [])
             if len(found) == 1:
                 return found[0]
             if found:
                 choices = ", ".join(f"{signal.number} ({signal.name})" for signal in found[:10])
                 raise ValueError(
-                    f"{ref!r} fits several columns of {self.path}; give the number of one: {choices}"
+                    f"{ref!r} fits several columns of {self.path}; give one's number: {choices}"
                 )
         if name.isascii() and name.isdigit():
             return self._numbered(int(name))

@@ -14,6 +14,7 @@ from mpc.inputs.tables.dates import (
     ORDERS,
     date_readings,
     is_compact_date,
+    kind_of,
     parse_clock,
     split_stamp,
 )
@@ -33,6 +34,7 @@ _CLOCK_PARTS = (
     ("minute", "min", "mi"),
     ("second", "sec", "ss", "sekunde"),
 )
+_PLAIN_TIME_NAMES = ("time", "date", "datetime", "timestamp", "timestring", "zeit", "datum")
 _ZONE_NAMES = ("timezone", "tz", "utcoffset", "zeitzone", "ampm")
 _DAYS_PER = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86400}
 _EXCEL_1970 = 25569
@@ -61,7 +63,8 @@ def read_times(grid: Grid) -> Times:
     column = _time_column(grid)
     sample = grid.sample(column)
     compact = sum(map(is_compact_date, sample)) > len(sample) / 2
-    if grid.kind(column) == "date" or (compact and not grid.source.options.time_unit):
+    dated = grid.kind(column) != "number" and "date" in map(kind_of, sample)
+    if dated or (compact and not grid.source.options.time_unit):
         return _stamps(grid, (column,), grid.cells(column))
     if grid.kind(column) == "clock":
         return _elapsed(grid, column)
@@ -109,16 +112,15 @@ def _time_column(grid: Grid) -> int:
     figures = [c for c in range(min(grid.width, 30)) if grid.kind(c) not in ("text", "empty")]
     first = figures[0] if figures else 0
     dates = [column for column in figures if grid.kind(column) == "date"]
-    if dates and (grid.kind(first) != "number" or dates[0] <= first + 1):
-        return dates[0]
-    if is_time_name(grid.name(first)):
+    named = [column for column in figures if keyword(grid.name(column)) in _PLAIN_TIME_NAMES]
+    named_dates = [column for column in dates if column in named]
+    if named_dates and (first not in named or named_dates[0] <= first + 1):
+        return named_dates[0]
+    if is_time_name(grid.name(first)) and (grid.kind(first) != "clock" or not dates):
         return first
-    named = [c for c in figures if re.match(r"(date|time|zeit)(stamp)?\b", grid.name(c).lower())]
-    column = [*dates, *named, first][0]
-    if column == first and first > 0 and grid.kind(first - 1) == "text":
-        if is_time_name(grid.name(first - 1)) or not is_time_name(grid.name(first)):
-            return first - 1  # Unreadable times, to be refused; the next column is not the time.
-    return column
+    # With nothing else to go by, the first column is the time, even if it is to be refused.
+    leftmost = next((c for c in range(first) if grid.kind(c) != "empty"), first)
+    return [*dates, *named, leftmost][0]
 
 
 def _stamps(grid: Grid, columns: tuple[int, ...], cells: Iterator[str]) -> Times:
