@@ -75,6 +75,23 @@ def test_date_given_once_a_day(table):
     assert_array_equal(found.times, [0, 0.25, 1])
 
 
+@pytest.mark.parametrize("clocks", [("7", "13"), ("700", "1300"), ("7 AM", "1 PM")])
+def test_time_of_day_without_a_colon(table, clocks):
+    found = table(rows("Date;Time", [f"2024-03-12;{clock}" for clock in clocks]))
+    assert found.origin.hour == 7
+    assert_array_equal(found.times, [0, 0.25])
+
+
+def test_duration_beside_a_date_is_not_its_time_of_day(table):
+    found = table(rows("Date;Runtime", ["2024-03-12;12:30", "2024-03-13;10:00"]))
+    assert_array_equal(found.times, [0, 1])
+
+
+def test_year_alone_is_not_days(table):
+    with pytest.raises(InputError, match="lacks a month or a day"):
+        table(rows("Year;Month", ["2024;1", "2024;2"]))
+
+
 def test_day_or_month_first_is_never_guessed(table):
     text = rows("time", ["3-02-21 7:05", "4-02-21 7:05"])
     with pytest.raises(InputError, match=r":2: .*2021-02-03 or 2021-03-02; set series\.date_order"):

@@ -1,8 +1,8 @@
-"""Which columns hold the time, and what each row's time is."""
+"""Each row's time, from timestamps or from plain numbers."""
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -19,28 +19,25 @@ from mpc.inputs.tables.dates import (
     split_stamp,
 )
 from mpc.inputs.tables.grid import Grid
-from mpc.inputs.tables.header import is_time_name, keyword, split_unit
+from mpc.inputs.tables.header import split_unit
 from mpc.inputs.tables.options import DateOrder
 from mpc.inputs.tables.source import Floats, Indices, quoted
+from mpc.inputs.tables.time_columns import (
+    clock_columns,
+    date_columns,
+    join_date,
+    time_column,
+    with_clocks,
+)
 from mpc.inputs.units import TIME, is_unit, unit_factor
 
-_DATE_PARTS = (
-    ("year", "yr", "yyyy", "jahr", "année", "año"),
-    ("month", "mon", "mo", "mm", "monat", "mois", "mes"),
-    ("day", "dy", "dd", "tag", "jour", "día"),
-)
-_CLOCK_PARTS = (
-    ("hour", "hr", "hh", "stunde", "heure", "hora"),
-    ("minute", "min", "mi"),
-    ("second", "sec", "ss", "sekunde"),
-)
-_PLAIN_TIME_NAMES = ("time", "date", "datetime", "timestamp", "timestring", "zeit", "datum")
-_ZONE_NAMES = ("timezone", "tz", "utcoffset", "zeitzone", "ampm")
 _DAYS_PER = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440, "s": 1 / 86400}
 _EXCEL_1970 = 25569
 # As spreadsheet dates these are 1982 to 2064; as days, 82 years of running.
 _EXCEL_RANGE = (30_000, 60_000)
 _UNIX_RANGE = (5e8, 4e9)
+# Beyond Unix nanoseconds lie only markers for a missing value, such as 1e30.
+_LARGEST_TIME = 1e19
 
 
 @dataclass(frozen=True)
@@ -57,10 +54,10 @@ class Times:
 
 
 def read_times(grid: Grid) -> Times:
-    parts = _date_parts(grid)
+    parts = date_columns(grid)
     if parts:
-        return _stamps(grid, parts, map(_join_date, *map(grid.cells, parts)))
-    column = _time_column(grid)
+        return _stamps(grid, parts, map(join_date, *map(grid.cells, parts)))
+    column = time_column(grid)
     sample = grid.sample(column)
     compact = sum(map(is_compact_date, sample)) > len(sample) / 2
     dated = grid.kind(column) != "number" and "date" in map(kind_of, sample)
@@ -71,66 +68,14 @@ def read_times(grid: Grid) -> Times:
     return _counted(grid, column)
 
 
-def _named(grid: Grid, parts: Iterable[tuple[str, ...]]) -> tuple[int, ...]:
-    """The columns with these names, as far as the first that is missing."""
-    keywords = [keyword(name) for name in grid.header.names]
-    found: list[int] = []
-    for names in parts:
-        matches = [keywords.index(name) for name in names if name in keywords]
-        if not matches:
-            break
-        found.append(matches[0])
-    return tuple(found)
-
-
-def _date_parts(grid: Grid) -> tuple[int, ...]:
-    """The columns of year, month and day, unless a whole date comes before them."""
-    parts = _named(grid, _DATE_PARTS)
-    if not grid.header.names and grid.width > 3:
-        rows = list(zip(*map(grid.sample, range(3)), strict=False))
-        if rows and all(len(row[0]) == 4 and date_readings("-".join(row)) for row in rows):
-            parts = (0, 1, 2)
-    whole = len(parts) == 3 and not any(grid.kind(other) == "date" for other in range(min(parts)))
-    return parts if whole else ()
-
-
-def _whole(cell: str) -> str:
-    return re.sub(r"[.,]0+$", "", cell.strip())
-
-
-def _join_date(year: str, month: str, day: str) -> str:
-    year = _whole(year)
-    return f"{'20' * (len(year) == 2)}{year}-{_whole(month)}-{_whole(day)}"
-
-
-def _join_clock(*parts: str) -> str:
-    return ":".join([*map(_whole, parts), "00"][:3]) if parts[0].strip() else ""
-
-
-def _time_column(grid: Grid) -> int:
-    """The first column, unless it is a row number or a label and another clearly holds times."""
-    figures = [c for c in range(min(grid.width, 30)) if grid.kind(c) not in ("text", "empty")]
-    first = figures[0] if figures else 0
-    dates = [column for column in figures if grid.kind(column) == "date"]
-    named = [column for column in figures if keyword(grid.name(column)) in _PLAIN_TIME_NAMES]
-    named_dates = [column for column in dates if column in named]
-    if named_dates and (first not in named or named_dates[0] <= first + 1):
-        return named_dates[0]
-    if is_time_name(grid.name(first)) and (grid.kind(first) != "clock" or not dates):
-        return first
-    # With nothing else to go by, the first column is the time, even if it is to be refused.
-    leftmost = next((c for c in range(first) if grid.kind(c) != "empty"), first)
-    return [*dates, *named, leftmost][0]
-
-
 def _stamps(grid: Grid, columns: tuple[int, ...], cells: Iterator[str]) -> Times:
     pairs: Iterator[tuple[str, str]] = map(split_stamp, cells)
     clocks = {split_stamp(cell)[1] for cell in grid.sample(columns[0])} if len(columns) == 1 else ()
     if all(parse_clock(clock)[0] == 0 for clock in clocks):
-        clock_columns, clock_cells = _clock_columns(grid, columns)
-        if clock_columns:
-            columns += clock_columns
-            pairs = _with_clocks(pairs, clock_cells)
+        beside, clock_cells = clock_columns(grid, columns)
+        if beside:
+            columns += beside
+            pairs = with_clocks(pairs, clock_cells)
     seen: dict[str, int] = {}
     codes, figures = array("q"), array("d")
     for day, clock in pairs:
@@ -141,36 +86,6 @@ def _stamps(grid: Grid, columns: tuple[int, ...], cells: Iterator[str]) -> Times
     days = _days(grid, list(seen), rows)
     walls = np.where(clock_times <= DAY, days[rows] * DAY + clock_times, np.nan)
     return Times(columns, walls, offsets.copy())
-
-
-def _clock_columns(grid: Grid, dates: tuple[int, ...]) -> tuple[tuple[int, ...], Iterator[str]]:
-    """The columns beside a date that hold the time of day, and that time as one text a row."""
-    for column in range(min(grid.width, max(dates) + 4)):
-        beside = column in (min(dates) - 1, max(dates) + 1)
-        if grid.kind(column) == "clock" and (beside or is_time_name(grid.name(column))):
-            suffixes = _named(grid, [_ZONE_NAMES])
-            columns = (column, *suffixes)
-            return columns, map(" ".join, zip(*map(grid.cells, columns), strict=True))
-    parts = _named(grid, _CLOCK_PARTS)
-    if parts:
-        return parts, map(_join_clock, *map(grid.cells, parts))
-    after = max(dates) + 1
-    if after < grid.width and keyword(grid.name(after)) in ("time", "zeit", "uhrzeit"):
-        sample = grid.sample(after)
-        if sample and all(split_stamp(f"2000-01-01 {cell.strip()}")[1] for cell in sample):
-            return (after,), (f"2000-01-01 {cell.strip()}" for cell in grid.cells(after))
-    return (), iter(())
-
-
-def _with_clocks(
-    days: Iterator[tuple[str, str]], cells: Iterator[str]
-) -> Iterator[tuple[str, str]]:
-    previous = ""
-    for (day, _), cell in zip(days, cells, strict=True):
-        clock = split_stamp(cell)[1]
-        # A sheet may give the date only on the day's first row.
-        previous = previous if clock and not day.strip() else day
-        yield previous, clock or cell.strip()
 
 
 def _days(grid: Grid, texts: list[str], rows: Indices) -> Floats:
@@ -243,6 +158,7 @@ def _elapsed(grid: Grid, column: int) -> Times:
 def _counted(grid: Grid, column: int) -> Times:
     """Times that are plain numbers: days, unless the header, the key or their size says not."""
     values, name = grid.numbers(column), grid.name(column)
+    values = np.where(np.abs(values) < _LARGEST_TIME, values, np.nan)
     unit: str | None = grid.source.options.time_unit
     known = values[~np.isnan(values)]
     if unit is None and known.size:
