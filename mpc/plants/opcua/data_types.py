@@ -32,20 +32,16 @@ class DataType:
         if not math.isfinite(value):
             raise ValueError(f"{value} is not a finite number")
         exact = value / self.to_base(1, scale)
-        if self.is_whole and math.isfinite(exact):
-            exact = round(exact)
-        if not self.lowest <= exact <= self.highest:
+        # Dividing by the scale may miss, by one bit, the raw value that multiplies back.
+        near = (exact, math.nextafter(exact, -math.inf), math.nextafter(exact, math.inf))
+        rounded = [round(raw) if self.is_whole else raw for raw in near if math.isfinite(raw)]
+        held = [self._cast(raw) for raw in rounded if self.lowest <= raw <= self.highest]
+        if not held or math.isinf(exact):
             raise ValueError(
                 f"{exact:g} is outside the range of {self.name}, "
                 f"{self.lowest:g} to {self.highest:g}"
             )
-        if self.name == "Double":
-            # Dividing by the scale may miss, by one bit, the raw value that multiplies back.
-            near = (exact, self._next(exact, -1), self._next(exact, 1))
-            return min(near, key=lambda raw: abs(raw * scale - value))
-        if self.name == "Float":
-            return float(np.float32(exact))
-        return bool(exact) if self.name == "Boolean" else exact
+        return min(held, key=lambda raw: abs(self.to_base(raw, scale) - value))
 
     def count(self, counter: float) -> float:
         """A counter as this type holds it: wrapped round, so that a Boolean toggles."""
@@ -69,6 +65,11 @@ class DataType:
                 return value
         return self.to_base(raw, scale)
 
+    def _cast(self, raw: float) -> float:
+        if self.name == "Float":
+            return float(np.float32(raw))
+        return bool(raw) if self.name == "Boolean" else raw
+
     def _next(self, raw: float, side: int) -> float:
         if self.is_whole:
             return raw + side
@@ -79,7 +80,8 @@ class DataType:
 
 def _integers(signed: str, unsigned: str, bits: int) -> tuple[DataType, DataType]:
     half = 2 ** (bits - 1)
-    return DataType(signed, -half, half - 1), DataType(unsigned, 0, 2 * half - 1)
+    step = 2048 if bits == 64 else 1  # So that a double holds the highest value exactly.
+    return DataType(signed, -half, half - step), DataType(unsigned, 0, 2 * half - step)
 
 
 # By the number that is both the type's node id and its variant type.

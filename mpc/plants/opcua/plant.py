@@ -156,8 +156,10 @@ class OpcUaPlant:
         """A handshake outlives the call that began it, so that a slow link connects in the end."""
         if self._table is not None and self.connected:
             return self._table
-        if self._connecting is None or self._connecting.done():
-            self._connecting = asyncio.create_task(self._handshake())
+        if self._connecting is not None and not self._connecting.done():
+            with contextlib.suppress(Exception):  # It may fail of a fault that is over by now.
+                return await asyncio.shield(self._connecting)
+        self._connecting = asyncio.create_task(self._handshake())
         return await asyncio.shield(self._connecting)
 
     async def _handshake(self) -> TagTable:

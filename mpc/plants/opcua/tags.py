@@ -92,8 +92,8 @@ class TagTable:
     async def inspect(self) -> list[TagReport]:
         readings = await self.read()
         access = dict.fromkeys(self._nodes, 0xFF)
-        for level in ("AccessLevel", "UserAccessLevel"):
-            answers = await self.session.read([attribute(n, level) for n in self._nodes.values()])
+        for whose in ("AccessLevel", "UserAccessLevel"):
+            answers = await self.session.read([attribute(n, whose) for n in self._nodes.values()])
             for name, answer in zip(self._nodes, answers, strict=True):
                 access[name] &= answer.Value.Value or 0
         reports = []
