@@ -92,6 +92,15 @@ def test_year_alone_is_not_days(table):
         table(rows("Year;Month", ["2024;1", "2024;2"]))
 
 
+@pytest.mark.parametrize("spelling", ["%d-%m-%y", "%m-%d-%y", "%y-%m-%d", "%y/%m/%d"])
+@pytest.mark.parametrize("days", [2, 200, 1826])
+def test_two_digit_year_is_told_from_the_day(table, spelling, days):
+    start = datetime(2020, 1, 13, tzinfo=UTC)
+    found = table(rows("date", [f"{start + timedelta(day):{spelling}}" for day in range(days)]))
+    assert found.origin == start
+    assert_array_equal(found.times, range(days))
+
+
 def test_day_or_month_first_is_never_guessed(table):
     text = rows("time", ["3-02-21 7:05", "4-02-21 7:05"])
     with pytest.raises(InputError, match=r":2: .*2021-02-03 or 2021-03-02; set series\.date_order"):

@@ -128,18 +128,20 @@ def _likely_orders(
 ) -> list[DateOrder]:
     """Drop the readings that nobody means. Day against month is never guessed from spacing."""
 
-    def is_yearly(order: DateOrder) -> bool:
-        gaps = np.diff(np.sort(days[order][~np.isnan(days[order])]))
-        gaps = gaps[gaps > 0]
-        return gaps.size > 0 and bool((gaps > 20).all() and gaps.sum() >= 365)
+    def span(order: DateOrder) -> float:
+        known = days[order][~np.isnan(days[order])]
+        return float(np.ptp(known)) if known.size else 0.0
 
     if "day-first" in orders and re.search(r"\d\. ?\d\d?\. ?\d", example):
-        orders = [order for order in orders if order != "month-first"]
-    if "year-first" in orders:
-        orders = [order for order in orders if not is_yearly(order)] or orders
-    if "-" not in example:
-        orders = [order for order in orders if order != "year-first"] or orders
-    return orders
+        return ["day-first"]
+    year_last: list[DateOrder] = [order for order in orders if order != "year-first"]
+    if not year_last or year_last == orders:
+        return orders
+    # Taking the day for the year spreads a month of rows over decades.
+    as_first, as_last = span("year-first"), min(map(span, year_last))
+    if as_last > 2 * as_first + 300:
+        return ["year-first"]
+    return year_last if as_first > 2 * as_last + 300 or "-" not in example else orders
 
 
 def _elapsed(grid: Grid, column: int) -> Times:
