@@ -1,0 +1,5 @@
+"""A nonlinear gradostat to control, written apart from the optimiser so that it is a check on it."""
+
+from plant_sim.gradostat import Inputs, SimulationError, Simulator, Tank
+
+__all__ = ["Inputs", "SimulationError", "Simulator", "Tank"]

@@ -1,0 +1,1 @@
+"""YAML, units and series files in; validated, immutable objects out."""

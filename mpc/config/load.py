@@ -1,0 +1,188 @@
+"""Read a config file into a `Config`, or report every fault in it at once."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from mpc.config.build import (
+    build_gradostat,
+    build_horizon,
+    build_network,
+    horizon_faults,
+    plant_faults,
+)
+from mpc.config.channels import Source, build_schedule, channel_sources
+from mpc.config.faults import Fault, Location, schema_faults
+from mpc.config.references import column_faults, columns_used, tank_faults
+from mpc.config.schema import SeriesSection, Settings
+from mpc.config.section import suggestion
+from mpc.config.signals import Signal, plant_signals, tag_faults
+from mpc.config.water import hydraulics_of, water_faults
+from mpc.errors import InputError
+from mpc.inputs.document import Document, read_document
+from mpc.inputs.tables import Table, read_table
+from mpc.model.arrays import SPECIES, Floats
+from mpc.model.gradostat import Gradostat
+from mpc.model.horizon import Horizon, Scheme
+from mpc.model.schedule import Schedule
+from mpc.model.stability import largest_explicit_step
+from mpc.solvers.names import SolverName
+
+AnySection = TypeVar("AnySection", bound=BaseModel)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Config:
+    """A validated config. Pass it to `plan`, `steady`, `design` or `simulate`; it is opaque."""
+
+    path: Path
+    document: Document
+    settings: Settings
+    table: Table | None
+    model: Gradostat
+    sources: dict[str, list[Source]]
+    signals: dict[str, Signal]
+    notes: tuple[str, ...] = field(default=())
+    """What was skipped or merged while reading the series, for the user to see."""
+
+    def __repr__(self) -> str:
+        return f"Config({str(self.path)!r})"
+
+    @property
+    def origin(self) -> datetime | None:
+        """The instant of time 0, if the series has timestamps."""
+        return self.table.origin if self.table else None
+
+    def error(self, faults: Iterable[Fault]) -> InputError:
+        return InputError(_messages(self.document, faults))
+
+    def horizon(self) -> Horizon:
+        if self.settings.control is None:
+            remedy = "this command needs a period and a horizon; add `control: {period, horizon}`"
+            raise self.error([Fault(("control",), remedy)])
+        return build_horizon(self.settings.control)
+
+    def initial_state(self) -> Floats:
+        """(2, tanks), for the commands that start from the config's state."""
+        tanks = self.model.network.tanks
+        if faults := [
+            Fault(
+                ("tanks", tanks[tank], "initial", SPECIES[species]),
+                "this command starts from the initial state; add this key",
+            )
+            for tank, species in np.argwhere(np.isnan(self.model.initial.T))
+        ]:
+            raise self.error(faults)
+        return self.model.initial
+
+    def require_working_plant(self) -> None:
+        """A config with candidates may describe a plant that works only once some are built."""
+        if self.settings.design and (faults := list(water_faults(self.model.schedule, self.table))):
+            raise self.error(faults)
+
+    def schedule_from(self, table: Table, repeat: bool = False) -> Schedule:
+        """The channels as they would be with another table, such as a forecast, as the series."""
+        schedule, faults = build_schedule(self.sources, self.model.network, table, repeat)
+        if faults := faults or list(water_faults(schedule, table)):
+            raise self.error(faults)
+        return schedule
+
+    def with_solver(self, name: str | None) -> "Config":
+        if name is None:
+            return self
+        if name not in (names := get_args(SolverName)):
+            raise InputError(f"there is no solver {name!r}; {suggestion(name, names)}")
+        solver = self.settings.solver.model_copy(update={"name": name})
+        return replace(self, settings=self.settings.model_copy(update={"solver": solver}))
+
+
+def load_config(path: str | Path) -> Config:
+    """Read and validate a config and its series. Raises `InputError` with all their faults."""
+    return build_config(Path(path), read_document(Path(path)))
+
+
+def build_config(path: Path, document: Document, table: Table | None = None) -> Config:
+    """Validate a document, which the caller may have edited. `table` replaces the series' file."""
+    data = document.data
+    faults: list[Fault] = list(tank_faults(data))
+    elsewhere = list(document.faults)
+    settings = _validate(Settings, data, path, faults)
+
+    if table is None and data.get("series") is not None:
+        series = _validate(SeriesSection, data["series"], path, faults, ("series",))
+        try:
+            table = read_table(series.file, series) if series else None
+        except InputError as error:
+            elsewhere += [document.fault(("series", "file"), fault) for fault in error.faults]
+    if table is not None or data.get("series") is None:
+        faults += column_faults(data, table)
+    if settings:
+        faults += plant_faults(settings)
+        if settings.control:
+            faults += horizon_faults(settings.control, len(settings.tanks))
+    if settings is None or faults or elsewhere:
+        faults += _water_faults_of_faulty(data, path, table)
+        raise InputError(elsewhere + _messages(document, faults))
+
+    network = build_network(settings)
+    sources = channel_sources(settings, network)
+    repeat = bool(settings.series and settings.series.repeat)
+    schedule, faults = build_schedule(sources, network, table, repeat)
+    if not faults and not settings.design:
+        faults += water_faults(schedule, table)
+    model = build_gradostat(settings, schedule)
+    signals = plant_signals(model, (source for group in sources.values() for source in group))
+    if settings.opcua:
+        faults += tag_faults(settings.opcua.tags, signals)
+    if settings.control:
+        faults += _stability_faults(model, build_horizon(settings.control))
+    if faults:
+        raise InputError(_messages(document, faults))
+    used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
+    notes = tuple(table.notes(used)) if table else ()
+    return Config(path, document, settings, table, model, sources, signals, notes)
+
+
+def _validate(
+    schema: type[AnySection], data: Any, path: Path, faults: list[Fault], under: Location = ()
+) -> AnySection | None:
+    try:
+        return schema.model_validate(data, context={"folder": path.parent})
+    except ValidationError as error:
+        faults += schema_faults(error, schema, under)
+        return None
+
+
+def _water_faults_of_faulty(data: dict[str, Any], path: Path, table: Table | None) -> list[Fault]:
+    """The water balance's faults, if the keys that it rests on are sound."""
+    part = hydraulics_of(data)
+    unsound = [*tank_faults(part), *column_faults(part, table)]
+    settings = _validate(Settings, part, path, unsound)
+    misspelt_pipes = any(key not in Settings.model_fields for key in data)
+    if settings is None or unsound or "design" in data or (misspelt_pipes and "pipes" not in data):
+        return []
+    network = build_network(settings)
+    schedule, faults = build_schedule(channel_sources(settings, network), network, table, False)
+    return faults or list(water_faults(schedule, table))
+
+
+def _stability_faults(model: Gradostat, horizon: Horizon) -> list[Fault]:
+    if horizon.scheme is not Scheme.EXPLICIT_EULER or horizon.periodic:
+        return []
+    longest, safe = horizon.durations.max(), largest_explicit_step(model)
+    if longest <= safe:
+        return []
+    message = (
+        f"explicit-euler is unstable on this plant with a step of {longest:.4g} d; the largest "
+        f"safe step is {safe:.4g} d. Shorten the steps, or use implicit-euler"
+    )
+    return [Fault(("control", "scheme"), message)]
+
+
+def _messages(document: Document, faults: Iterable[Fault]) -> list[str]:
+    return [document.fault(*fault) for fault in dict.fromkeys(faults)]

@@ -1,0 +1,137 @@
+"""The sections that describe the plant: growth, tanks, pipes, pumps and candidates."""
+
+from math import inf, nan
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from mpc.config.section import (
+    Section,
+    Sign,
+    Value,
+    quantity_of,
+    read_quantity,
+    read_value,
+    value_of,
+)
+from mpc.inputs import units
+from mpc.model.kinetics import Law
+
+Concentration = Annotated[float, quantity_of(units.CONCENTRATION)]
+ConcentrationValue = Annotated[Value, value_of(units.CONCENTRATION)]
+FlowValue = Annotated[Value, value_of(units.FLOW)]
+MassFlowValue = Annotated[Value, value_of(units.MASS_FLOW)]
+Number = Annotated[float, quantity_of(units.DIMENSIONLESS)]
+
+
+def _of_either(*dimensions: units.Dimension) -> PlainValidator:
+    """A positive quantity with the dimension it was written in, None for a bare number."""
+
+    def read(written: Any) -> tuple[float, units.Dimension | None]:
+        found = units.dimension_of(written, dimensions) if isinstance(written, str) else None
+        return read_quantity(written, found or dimensions[0], Sign.POSITIVE), found
+
+    return PlainValidator(read)
+
+
+Dimensioned = tuple[float, units.Dimension | None] | None
+
+
+class Growth(Section):
+    """The plant's kinetics, or one tank's overrides of them."""
+
+    law: Law | None = None
+    mu_max: Annotated[float | None, quantity_of(units.RATE, Sign.POSITIVE)] = None
+    half_saturation: Annotated[
+        Dimensioned, _of_either(units.DIMENSIONLESS, units.CONCENTRATION)
+    ] = None
+    biomass_yield: Annotated[float | None, quantity_of(units.DIMENSIONLESS, Sign.POSITIVE)] = Field(
+        None, alias="yield"
+    )
+    decay: Annotated[float | None, quantity_of(units.RATE)] = None
+    gas_yield: Annotated[float | None, quantity_of(units.VOLUME_PER_MASS)] = None
+
+
+class FeedRange(Section):
+    """A feed that the controller decides."""
+
+    base: ConcentrationValue = 0.0
+    min: ConcentrationValue = 0.0
+    max: ConcentrationValue = inf
+    max_move: Annotated[float, quantity_of(units.CONCENTRATION, Sign.POSITIVE)] = inf
+    fallback: Concentration = nan
+    cost: Annotated[Value, value_of(units.PER_MASS, Sign.ANY)] = 0.0
+    move_cost: Annotated[float, quantity_of(units.VOLUME_PER_MASS)] = 0.0
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        low = self.min if isinstance(self.min, float) else 0.0
+        high = self.max if isinstance(self.max, float) else inf
+        if low > high:
+            raise ValueError(
+                f"min ({low:g} kg/m3) is above max ({high:g} kg/m3); swap or mend them"
+            )
+        if self.fallback < low or self.fallback > high:
+            raise ValueError("fallback is outside min and max; give a value between them")
+        return self
+
+
+def _read_feed(written: Any) -> Value | FeedRange:
+    if isinstance(written, dict) and "column" not in written:
+        return FeedRange.model_validate(written)
+    return read_value(written, units.CONCENTRATION)
+
+
+Feed = Annotated[Value | FeedRange, PlainValidator(_read_feed)]
+
+
+class Stream(Section):
+    """One of the streams that blend into a tank's inflow."""
+
+    flow: FlowValue
+    substrate: ConcentrationValue = 0.0
+    biomass: ConcentrationValue = 0.0
+
+
+class Initial(Section):
+    substrate: Concentration = nan
+    biomass: Concentration = nan
+
+
+class Tank(Section):
+    volume: Annotated[float, quantity_of(units.VOLUME, Sign.POSITIVE)]
+    water_in: Annotated[Value | None, value_of(units.FLOW)] = None
+    water_out: Annotated[Value | None, value_of(units.FLOW)] = None
+    streams: dict[str, Stream] | None = Field(None, min_length=1)
+    substrate_in: Feed = 0.0
+    biomass_in: Feed = 0.0
+    initial: Initial | None = None
+    fixed_biomass: Annotated[float | None, quantity_of(units.CONCENTRATION, Sign.POSITIVE)] = None
+    growth: Growth | None = None
+    max_substrate: ConcentrationValue = inf
+    max_substrate_out: MassFlowValue = inf
+
+    @property
+    def feeds(self) -> tuple[Value | FeedRange, Value | FeedRange]:
+        return self.substrate_in, self.biomass_in
+
+
+class Pipe(Section):
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    flow: FlowValue = 0.0
+    diffusion: FlowValue = 0.0
+
+
+class Candidate(Pipe):
+    cost: Number = 1.0
+
+
+class Design(Section):
+    budget: Number = inf
+    candidates: tuple[Candidate, ...] = Field(min_length=1)
+
+
+class Pump(Pipe):
+    min_run: Annotated[float, quantity_of(units.TIME)] = 0.0
+    cost: Annotated[float, quantity_of(units.RATE)] = 0.0

@@ -1,0 +1,63 @@
+"""The config file's top level, format version 1."""
+
+from typing import Any
+
+from pydantic import Field, field_validator, model_validator
+
+from mpc.config.aims import Control, Limits, ObjectiveSection, SolverSection, StoreSection
+from mpc.config.daemon import JournalSection, MetricsSection, SupervisorSection
+from mpc.config.estimation import EstimatorSection, ForecastSection, LogSection, SimulatorSection
+from mpc.config.opcua import OpcUaSection
+from mpc.config.plant import Design, Growth, Pipe, Pump, Tank
+from mpc.config.section import File, Section
+from mpc.inputs.tables import TableOptions
+
+FORMAT_VERSION = 1
+
+
+class SeriesSection(TableOptions):
+    file: File
+    repeat: bool = False
+
+
+class Settings(Section):
+    """The whole file, section by section."""
+
+    version: int
+    growth: Growth = Field(default_factory=Growth.model_construct)
+    tanks: dict[str, Tank] = Field(min_length=1)
+    pipes: tuple[Pipe, ...] = ()
+    pumps: dict[str, Pump] = {}
+    design: Design | None = None
+    series: SeriesSection | None = None
+    limits: Limits = Field(default_factory=Limits.model_construct)
+    store: StoreSection | None = None
+    objective: ObjectiveSection = Field(default_factory=ObjectiveSection.model_construct)
+    control: Control | None = None
+    solver: SolverSection = Field(default_factory=SolverSection.model_construct)
+    estimator: EstimatorSection = Field(default_factory=EstimatorSection.model_construct)
+    forecast: ForecastSection = Field(default_factory=ForecastSection.model_construct)
+    simulator: SimulatorSection = Field(default_factory=SimulatorSection.model_construct)
+    log: LogSection = Field(default_factory=LogSection.model_construct)
+    opcua: OpcUaSection | None = None
+    supervisor: SupervisorSection = Field(default_factory=SupervisorSection.model_construct)
+    journal: JournalSection = Field(default_factory=JournalSection.model_construct)
+    metrics: MetricsSection = Field(default_factory=MetricsSection.model_construct)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _skips_empty_sections(cls, data: dict[str, Any]) -> dict[str, Any]:
+        # What is left when every line of a section is commented out. An empty `opcua` stays a
+        # fault: it must not quietly put the daemon on the simulator.
+        if "opcua" in data and data["opcua"] is None:
+            data = data | {"opcua": {}}
+        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+    @field_validator("version")
+    @classmethod
+    def _is_known(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(
+                f"this release reads version {FORMAT_VERSION}; write that, or upgrade gradostat-mpc"
+            )
+        return version

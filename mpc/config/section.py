@@ -1,0 +1,105 @@
+"""The building blocks of every config section: quantities, columns and files."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from enum import Enum
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationInfo
+
+from mpc.inputs.units import DIMENSIONLESS, Dimension, quantity, unit_factor
+
+
+class Section(BaseModel):
+    """A mapping in the config. Scalars arrive as the text that the user wrote."""
+
+    # Inputs stay out of errors because one might be a password, put where none belongs.
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
+        defer_build=True,
+    )
+
+
+class Sign(Enum):
+    POSITIVE = "more than 0"
+    NONNEGATIVE = "0 or more"
+    ANY = "any number"
+
+
+@dataclass(frozen=True)
+class Column:
+    """The sum of a table's columns, times `scale`. `factor` is None if no unit was given."""
+
+    references: tuple[str, ...]
+    dimension: Dimension
+    sign: Sign
+    factor: float | None = None
+    scale: float = 1.0
+
+
+Value = float | Column
+
+
+def read_quantity(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> float:
+    """A quantity in base units, or a ValueError with the remedy."""
+    if not isinstance(written, str | int | float):
+        example = f", with or without a unit such as {dimension.unit}" if dimension.unit else ""
+        raise ValueError(f"give one number here{example}")
+    number = quantity(written, dimension)
+    if (number < 0 and sign is not Sign.ANY) or (number == 0 and sign is Sign.POSITIVE):
+        raise ValueError(f"{written} is {'negative' if number else 'zero'}; give {sign.value}")
+    if number and not 1e-30 <= abs(number) <= 1e30:
+        raise ValueError(f"{written} is beyond any plant; give a size between 1e-30 and 1e30")
+    return number
+
+
+def read_value(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> Value:
+    """A quantity, or a mapping `{column, unit, scale}`."""
+    if not isinstance(written, dict):
+        return read_quantity(written, dimension, sign)
+    keys = ("column", "unit", "scale")
+    for key in written:
+        if key not in keys:
+            raise ValueError(f"unknown key {key!r}; {suggestion(key, keys)}")
+    column = written.get("column")
+    references = column if isinstance(column, list) else [column]
+    if not references or not all(isinstance(reference, str | int) for reference in references):
+        raise ValueError("give `column` as a name, a number counted from 1, or a list of them")
+    unit = written.get("unit")
+    return Column(
+        tuple(str(reference) for reference in references),
+        dimension,
+        sign,
+        None if unit is None else unit_factor(str(unit), dimension),
+        read_quantity(written.get("scale", 1.0), DIMENSIONLESS, Sign.ANY),
+    )
+
+
+def quantity_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
+    """For `Annotated[float, quantity_of(TIME)]`."""
+    return PlainValidator(lambda written: read_quantity(written, dimension, sign))
+
+
+def value_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
+    """For `Annotated[Value, value_of(FLOW)]`."""
+    return PlainValidator(lambda written: read_value(written, dimension, sign))
+
+
+def suggestion(wrong: str, known: Any) -> str:
+    """The remedy for a name that does not exist."""
+    names = list(known)
+    if close := get_close_matches(wrong.lower(), names[:1000], n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"use one of {', '.join(names[:16])}{', …' if len(names) > 16 else ''}"
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+File = Annotated[Path, AfterValidator(_beside_config)]

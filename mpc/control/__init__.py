@@ -1,0 +1,1 @@
+"""The loop and its parts. Time and the plant are passed in."""

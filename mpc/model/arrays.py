@@ -1,0 +1,26 @@
+"""Array types and the axis convention shared by every layer.
+
+A state or a set of feeds has shape (2, tanks): substrate first, then biomass. Whatever varies
+along a horizon has one more axis in front.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+SUBSTRATE, BIOMASS = 0, 1
+SPECIES = ("substrate", "biomass")
+
+
+def ratio(numerator: Floats | float, denominator: Floats, otherwise: float = 0.0) -> Floats:
+    """numerator / denominator, and `otherwise` where the denominator is not positive."""
+    positive = denominator > 0
+    return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)
+
+
+def carried(water: Floats, concentration: Floats) -> Floats:
+    """The mass flow water · concentration, where no water carries nothing even under no limit."""
+    return water * np.where(water > 0, concentration, 0.0)

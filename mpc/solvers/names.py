@@ -1,0 +1,11 @@
+"""The solvers that may be named.
+
+Plugins are allowed by name only, because some (osqp) accept cones and silently drop them.
+"""
+
+from typing import Literal
+
+SolverName = Literal[
+    "casadi", "clarabel", "superscs", "ipopt", "gurobi", "mosek", "cplex", "xpress"
+]
+DEFAULT_SOLVER: SolverName = "casadi"

@@ -1,0 +1,1 @@
+"""What the commands do, as functions from a config to a result."""
