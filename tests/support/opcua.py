@@ -15,14 +15,12 @@ class Integrator:
 
     def __init__(self, **others):
         self.signals = {"level": 0.0, "feed": 1.0, **others}
-        self.applied = []
 
     def values(self):
         return dict(self.signals)
 
     def set(self, name, value):
         self.signals[name] = value
-        self.applied.append((name, value))
 
     def advance(self, days):
         self.signals["level"] += self.signals["feed"] * days

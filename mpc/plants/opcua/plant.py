@@ -17,16 +17,16 @@ from mpc.plants.opcua.credentials import load_credentials
 from mpc.plants.opcua.loop_thread import LoopThread
 from mpc.plants.opcua.session import Session
 from mpc.plants.opcua.tags import TagReport, TagTable
+from mpc.plants.opcua.trust import TRUST_US
 from mpc.plants.protocol import PlantUnreachable, Reading
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-_TRUST_US = "have the server trust opcua.security.certificate, and check that it has not expired"
 _CHECK_LOGIN = "check opcua.security.user and that user's rights"
 _REMEDIES = {
-    "BadSecurityChecksFailed": _TRUST_US,
-    "BadCertificateUntrusted": _TRUST_US,
+    "BadSecurityChecksFailed": TRUST_US,
+    "BadCertificateUntrusted": TRUST_US,
     "BadCertificateTimeInvalid": "renew opcua.security.certificate, or set the server's clock",
     "BadUserAccessDenied": _CHECK_LOGIN,
     "BadIdentityTokenRejected": _CHECK_LOGIN,

@@ -19,7 +19,7 @@ from cryptography import x509
 
 from mpc.plants.opcua.certificates import application_uris
 from mpc.plants.opcua.credentials import Credentials
-from mpc.plants.opcua.trust import choose_endpoint, trusted_certificate
+from mpc.plants.opcua.trust import TRUST_US, UnfitServer, choose_endpoint, trusted_certificate
 
 logger = logging.getLogger(__name__)
 
@@ -180,7 +180,11 @@ class Session:
         )
         client.uaclient.set_security(client.security_policy)
         client.user_private_key = credentials.user_key
-        await self._open_channel()
+        try:
+            await self._open_channel()
+        except (AssertionError, ConnectionError):
+            # Servers refuse by hanging up, or with a fault that asyncua trips over.
+            raise UnfitServer(f"the server refused an encrypted channel; {TRUST_US}") from None
 
     async def _log_in(self) -> None:
         client, who = self._client, self._credentials

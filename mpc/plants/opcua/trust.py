@@ -17,6 +17,8 @@ from mpc.plants.opcua.certificates import (
 )
 from mpc.plants.opcua.credentials import Credentials
 
+TRUST_US = "have the server trust opcua.security.certificate, and check that it has not expired"
+
 
 class UnfitServer(Exception):
     """The server answers, but it is not trusted or does not offer what the config asks for."""
