@@ -1,0 +1,187 @@
+"""A run as flat, named columns: what the journal stores and what every page plots.
+
+All values are in base units, and a column is absent where it means nothing.
+
+    <tank>.substrate, <tank>.biomass    the state; `.measured`, `.estimate`, `.sd` beside it
+    <tank>.substrate_in, .biomass_in    the feed; `.min`, `.max`, `.actual` if it is decided
+    substrate_supply, biomass_supply    the doses together; `.min` and `.max`
+    biogas_rate                         of the counted tanks; `.measured`, `.baseline`
+    <tank>.max_substrate, <signal>.setpoint, biogas_cap, price, store.level, <pump>.on
+    exactness_error, gap, step_seconds
+"""
+
+import math
+import threading
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc.control.record import StepRecord
+from mpc.model.arrays import Floats
+from mpc.model.conditions import SUPPLIES, WATER, Conditions
+from mpc.model.feed_limits import FeedLimits
+from mpc.model.gradostat import Gradostat
+from mpc.telemetry.outline import PlantOutline
+
+__all__ = ["History", "PlantOutline", "Row", "aim_values", "feed_values", "named", "row_of"]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One period. `time` is the plant's, in days; `wall_time` is in seconds since the epoch."""
+
+    time: float
+    wall_time: float | None = None
+    mode: str = ""
+    outcome: str = "ok"
+    reason: str = ""
+    alarms: Mapping[str, str] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
+
+
+class History:
+    """Rows stored by column. With `max_length`, the oldest go. One thread may append while
+    others take a `copy`."""
+
+    def __init__(self, max_length: int | None = None, rows: Iterable[Row] = ()) -> None:
+        self._max_length = max_length
+        self._lock = threading.Lock()
+        self._columns: dict[str, array[float]] = {}
+        self._times, self._wall_times = array("d"), array("d")
+        self._words: list[tuple[str, str, str, Mapping[str, str]]] = []
+        self.appended = 0
+        """How many rows were ever appended: it changes whenever the content does."""
+        for row in rows:
+            self.append(row)
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
+
+    def __getitem__(self, at: int) -> Row:
+        values = {name: c[at] for name, c in self._columns.items() if not math.isnan(c[at])}
+        wall_time = None if math.isnan(self._wall_times[at]) else self._wall_times[at]
+        return Row(self._times[at], wall_time, *self._words[at], values)
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.__getitem__, range(len(self)))
+
+    def append(self, row: Row) -> None:
+        with self._lock:
+            for name in row.values:
+                if name not in self._columns:
+                    self._columns[name] = array("d", [math.nan]) * len(self)
+            for name, column in self._columns.items():
+                column.append(row.values.get(name, math.nan))
+            self._times.append(row.time)
+            self._wall_times.append(math.nan if row.wall_time is None else row.wall_time)
+            words = (row.mode, row.outcome, row.reason, dict(row.alarms))
+            self._words.append(self._words[-1] if self._words[-1:] == [words] else words)
+            self.appended += 1
+            if self._max_length is not None and len(self) > self._max_length:
+                for column in (self._times, self._wall_times, *self._columns.values()):
+                    del column[0]
+                del self._words[0]
+
+    def copy(self) -> "History":
+        twin = History(self._max_length)
+        with self._lock:
+            twin._columns = {name: column[:] for name, column in self._columns.items()}
+            twin._times, twin._wall_times = self._times[:], self._wall_times[:]
+            twin._words, twin.appended = self._words[:], self.appended
+        return twin
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._columns)
+
+    @property
+    def times(self) -> Floats:
+        return np.array(self._times)
+
+    @property
+    def wall_times(self) -> Floats:
+        return np.array(self._wall_times)
+
+    @property
+    def modes(self) -> list[str]:
+        return [words[0] for words in self._words]
+
+    @property
+    def outcomes(self) -> list[str]:
+        return [words[1] for words in self._words]
+
+    @property
+    def alarms(self) -> list[Mapping[str, str]]:
+        return [words[3] for words in self._words]
+
+    def column(self, name: str) -> Floats:
+        """(rows,), NaN where a row has no such value."""
+        return np.array(self._columns[name]) if name in self else np.full(len(self), np.nan)
+
+
+def row_of(record: StepRecord, model: Gradostat, wall_time: float | None = None) -> Row:
+    """The step as the controller saw it: its states and biogas are the estimator's."""
+    values = {"step_seconds": record.seconds}
+    if estimate := record.estimate:
+        values |= named(model.state_signals, estimate.state)
+        values |= named(model.state_signals, estimate.uncertainty, ".sd")
+        values["biogas_rate"] = float(estimate.biogas @ model.objective.counted)
+    good = {name: r.value for name, r in record.readings.items() if r.quality == "good"}
+    values |= {f"{name}.measured": good[name] for name in model.state_signals if name in good}
+    for feed in model.feed_signals:
+        values[f"{feed}.actual"] = good.get(f"{feed}.actual", good.get(feed, math.nan))
+    values["biogas_rate.measured"] = _measured_biogas(good, model)
+    if record.feeds is not None:
+        values |= feed_values(model, record.feeds, record.limits)
+    if record.pumps is not None:
+        values |= named(model.pumps.signals, record.pumps.astype(float))
+    if record.store_level is not None:
+        values["store.level"] = record.store_level
+    if plan := record.plan:
+        values |= aim_values(model, plan.conditions)
+        values |= {"exactness_error": plan.exactness_error, "gap": plan.gap}
+    finite = {name: float(value) for name, value in values.items() if math.isfinite(value)}
+    return Row(
+        record.time, wall_time, record.mode, record.outcome, record.reason, record.alarms, finite
+    )
+
+
+def named(names: Iterable[str], numbers: Floats, suffix: str = "") -> dict[str, float]:
+    """The finite ones of the flattened `numbers`, each under its name."""
+    pairs = zip(names, numbers.ravel().tolist(), strict=True)
+    return {name + suffix: number for name, number in pairs if math.isfinite(number)}
+
+
+def feed_values(model: Gradostat, feeds: Floats, limits: FeedLimits | None) -> dict[str, float]:
+    """The columns of `feeds` (2, tanks) and of the supplies, with their limits."""
+    values = named(model.state_signals, feeds, "_in")
+    if limits is not None:
+        values |= named(model.feed_signals, limits.low[model.decided], ".min")
+        values |= named(model.feed_signals, limits.high[model.decided], ".max")
+        unless_dosed = np.where(model.decided.any(axis=1), 0.0, np.nan)
+        values |= named(SUPPLIES[:WATER], limits.supplied(feeds) + unless_dosed)
+        values |= named(SUPPLIES[:WATER], limits.supply_min + unless_dosed, ".min")
+        values |= named(SUPPLIES[:WATER], limits.supply_max + unless_dosed, ".max")
+    return values
+
+
+def aim_values(model: Gradostat, conditions: Conditions) -> dict[str, float]:
+    """The soft limits, set points and price in the first step of `conditions`."""
+    channels = conditions.channels
+    values = {}
+    for group in ("max_substrate", "setpoints", "biogas_cap", "price"):
+        part = channels.groups[group]
+        values |= named(channels.names[part], conditions.values[0, part])
+    return values
+
+
+def _measured_biogas(good: Mapping[str, float], model: Gradostat) -> float:
+    counted = model.objective.counted
+    if counted.all() and "biogas" in good:
+        return good["biogas"]
+    return sum(good.get(model.gas_signals[tank], math.nan) for tank in np.flatnonzero(counted))
