@@ -143,7 +143,7 @@ def row_of(record: StepRecord, model: Gradostat, wall_time: float | None = None)
     if record.store_level is not None:
         values["store.level"] = record.store_level
     if plan := record.plan:
-        values |= aim_values(model, plan.conditions)
+        values |= aim_values(plan.conditions)
         values |= {"exactness_error": plan.exactness_error, "gap": plan.gap}
     finite = {name: float(value) for name, value in values.items() if math.isfinite(value)}
     return Row(
@@ -170,7 +170,7 @@ def feed_values(model: Gradostat, feeds: Floats, limits: FeedLimits | None) -> d
     return values
 
 
-def aim_values(model: Gradostat, conditions: Conditions) -> dict[str, float]:
+def aim_values(conditions: Conditions) -> dict[str, float]:
     """The soft limits, set points and price in the first step of `conditions`."""
     channels = conditions.channels
     values = {}

@@ -1,0 +1,235 @@
+"""The plots of a run, which the reports and the status page share."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpc.model.arrays import SPECIES, Floats
+from mpc.telemetry.outline import PlantOutline
+from mpc.telemetry.pages.charts import COLOURS, Chart, Series, Style
+from mpc.telemetry.pages.page import Section
+from mpc.telemetry.trace import Trace
+
+_CONCENTRATION = "kg/m3"
+_MOST_SINGLE_CHARTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """The sections of a page. `future` is a plan, drawn on from the end of `past`.
+
+    `label` is what the legends call the run itself.
+    """
+
+    outline: PlantOutline
+    past: Trace
+    future: Trace | None = None
+    x_label: str = "time (d)"
+    calendar: bool = False
+    label: str = "controller"
+
+    def sections(self) -> list[Section]:
+        parts = {
+            "Biogas": self._biogas(),
+            "Set points and soft limits": self._aims(),
+            "Feeds": self._feeds(),
+            "Store and pumps": self._equipment(),
+            "States": self._states(),
+            "Estimates": self._estimates(),
+            "Exactness and speed": self._solver(),
+        }
+        return [Section(title, [c for c in charts if c.shown]) for title, charts in parts.items()]
+
+    def _biogas(self) -> Iterator[Chart]:
+        history, unit = self.past.history, self.outline.biogas_unit
+        series = [
+            *self._held("biogas_rate", self.label, colour=0),
+            *self._instants("biogas_rate.measured", "measured", "points", 2),
+            *self._held("biogas_rate.baseline", "baseline", "reference"),
+            *self._held("biogas.setpoint", "set point", "limit", 1),
+            *self._held("biogas_cap", "cap", "limit"),
+        ]
+        yield self._chart("Biogas", f"{unit}/d", series, wide=True)
+        for column, title, its_unit in (
+            ("biogas_rate", "Biogas gained over the baseline", unit),
+            ("revenue_rate", "Revenue gained over the baseline", "in the price's currency"),
+        ):
+            if f"{column}.baseline" in history:
+                lead = history.column(column) - history.column(f"{column}.baseline")
+                total = np.r_[0.0, np.cumsum(lead * self.outline.period)]
+                line = Series("", *self.past.instants(total[:-1], total[-1]))
+                yield self._chart(title, its_unit, [line])
+        price = self._held("price", "", colour=1)
+        if not all(np.isin(series.y[np.isfinite(series.y)], (0, 1)).all() for series in price):
+            yield self._chart("Price of biogas", f"per {unit}", price)
+
+    def _aims(self) -> Iterator[Chart]:
+        column = self.past.history.column
+        aims = {
+            tank.name: np.fmin(column(f"{tank.name}.max_substrate"), column(setpoint))
+            for tank in self.outline.tanks
+            for setpoint in [f"{tank.name}.substrate.setpoint"]
+        }
+        excess = {
+            tank: np.fmax.reduce(column(f"{tank}.substrate") - aim, initial=-np.inf)
+            for tank, aim in aims.items()
+            if np.isfinite(aim).any()
+        }
+        for tank in _foremost(excess):
+            series = [
+                *self._instants(f"{tank}.substrate", "substrate", colour=0),
+                *self._held(f"{tank}.substrate.setpoint", "set point", "limit", 1),
+                *self._held(f"{tank}.max_substrate", "limit", "limit"),
+            ]
+            yield self._chart(f"Substrate in {tank}", _CONCENTRATION, series)
+
+    def _feeds(self) -> Iterator[Chart]:
+        column, feeds = self.past.history.column, self.outline.feeds
+        for species in SPECIES:
+            if f"{species}_supply" in self.past.history:
+                series = self._within_limits(f"{species}_supply", "dosed", 0)
+                yield self._chart(f"Supply of {species}, all tanks", "kg/d", series, wide=True)
+        dosed = {feed: np.nansum(column(feed) - column(f"{feed}.min")) for feed in feeds}
+        for feed in _foremost(dosed):
+            tank, _, key = feed.rpartition(".")
+            series = self._within_limits(feed, self.label, 0)
+            if not np.allclose(column(f"{feed}.actual")[1:], column(feed)[:-1], equal_nan=True):
+                series += self._instants(f"{feed}.actual", "read back", "points", 2)
+            title = f"{key.removesuffix('_in').capitalize()} fed to {tank}"
+            yield self._chart(title, _CONCENTRATION, series)
+        for species in SPECIES:
+            names = {f"{t.name}.{species}_in": t.name for t in self.outline.tanks}
+            decided = {name: tank for name, tank in names.items() if name in dosed}
+            given = {n: t for n, t in names.items() if n not in dosed and (column(n) > 0).any()}
+            if decided and len(feeds) > _MOST_SINGLE_CHARTS:
+                yield self._of_tanks(f"All decided {species} feeds", decided, held=True)
+            if given:
+                yield self._of_tanks(f"Given {species} feeds", given, held=True)
+
+    def _equipment(self) -> Iterator[Chart]:
+        if level := self._instants("store.level", "level", colour=0):
+            capacity = np.full(len(self.past.starts), self.outline.store_capacity or np.nan)
+            full = Series("capacity", *self.past.held(capacity), "limit")
+            yield self._chart("Co-substrate in store", "kg", [*level, full])
+        for pipe in self.outline.pipes:
+            if pipe.kind == "pump":
+                running = self._held(f"{pipe.name}.on", "", colour=2)
+                yield self._chart(f"Pump {pipe.name}", "1 on, 0 off", running)
+
+    def _states(self) -> Iterator[Chart]:
+        for species in SPECIES:
+            names = {f"{tank.name}.{species}": tank.name for tank in self.outline.tanks}
+            yield self._of_tanks(species.capitalize(), names, held=False)
+
+    def _estimates(self) -> Iterator[Chart]:
+        """Only where the estimate is more than the measurement over again."""
+        history, column = self.past.history, self.past.history.column
+        doubts, estimates = {}, {}
+        for state in (f"{t.name}.{species}" for t in self.outline.tanks for species in SPECIES):
+            estimate = f"{state}.estimate" if f"{state}.estimate" in history else state
+            other = column(f"{state}.measured" if estimate == state else state)
+            if f"{state}.sd" in history and not np.allclose(column(estimate), other, rtol=1e-3):
+                estimates[state], doubts[state] = estimate, np.nansum(column(f"{state}.sd"))
+        for state in _foremost(doubts):
+            mean, spread = column(estimates[state]), 2 * column(f"{state}.sd")
+            x, low = self.past.instants(np.maximum(mean - spread, 0.0))
+            series = [
+                Series("estimate", *self.past.instants(mean), colour=0),
+                *(self._instants(state, "true", "reference") if estimates[state] != state else ()),
+                *self._instants(f"{state}.measured", "measured", "points", 2),
+                Series("± 2 sd", x, low, "band", 0, self.past.instants(mean + spread)[1]),
+            ]
+            tank, _, species = state.rpartition(".")
+            yield self._chart(f"{species.capitalize()} in {tank}", _CONCENTRATION, series)
+
+    def _solver(self) -> Iterator[Chart]:
+        series = [
+            *self._held("exactness_error", "exactness error", colour=0),
+            *self._held("gap", "gap to the bound", colour=1),
+        ]
+        note = "Near zero, the cone program's optimum is the true one."
+        yield self._chart("Exactness", "relative", series, logarithmic=True, note=note)
+        seconds = self.past.history.column("step_seconds")
+        series = [Series("", *self.past.held(1000 * seconds))]
+        note = "To estimate, solve and check."
+        yield self._chart("Time per step", "ms", series, logarithmic=True, note=note)
+
+    def _of_tanks(self, title: str, names: dict[str, str], *, held: bool) -> Chart:
+        """A line for each tank or, past the palette's size, their range and median."""
+        draw = self._held if held else self._instants
+        if len(names) <= COLOURS:
+            tanks = [tank.name for tank in self.outline.tanks]
+            tanks = tanks if len(tanks) <= COLOURS else list(names.values())
+            lines = [s for n, t in names.items() for s in draw(n, t, colour=tanks.index(t))]
+            return self._chart(title, _CONCENTRATION, lines)
+        series = []
+        for trace in filter(None, (self.past, self.future)):
+            along = trace.held if held else trace.instants
+            low, median, high = _spread(np.array([trace.history.column(n) for n in names]))
+            is_past = trace is self.past
+            series += [
+                Series("median" * is_past, *along(median), "line" if is_past else "plan", 0),
+                Series(f"all {len(names)} tanks" * is_past, *along(low), "band", 0, along(high)[1]),
+            ]
+        return self._chart(title, _CONCENTRATION, series)
+
+    def _within_limits(self, name: str, label: str, colour: int) -> list[Series]:
+        limits = self._held(f"{name}.max", "limit", "limit")
+        if (self.past.history.column(f"{name}.min") > 0).any():
+            limits += self._held(f"{name}.min", "" if limits else "limit", "limit")
+        baseline = self._held(f"{name}.baseline", "baseline", "reference")
+        return [*limits, *self._held(name, label, colour=colour), *baseline]
+
+    def _held(
+        self, name: str, label: str, style: Style = "line", colour: int | None = None
+    ) -> list[Series]:
+        lines = [trace.held(trace.history.column(name)) for trace in self._traces_with(name)]
+        return self._series(name, lines, label, style, colour)
+
+    def _instants(
+        self, name: str, label: str, style: Style = "line", colour: int | None = None
+    ) -> list[Series]:
+        lines = [
+            trace.instants(trace.history.column(name), trace.final.get(name, np.nan))
+            for trace in self._traces_with(name)
+        ]
+        return self._series(name, lines, label, style, colour)
+
+    def _traces_with(self, name: str) -> list[Trace]:
+        return [trace for trace in (self.past, self.future) if trace and name in trace.history]
+
+    def _series(
+        self,
+        name: str,
+        lines: Sequence[tuple[Floats, Floats]],
+        label: str,
+        style: Style,
+        colour: int | None,
+    ) -> list[Series]:
+        series = [Series(label, x, y, style, colour) for x, y in lines]
+        if self.future and name in self.future.history:
+            ahead: Style = "plan" if style == "line" else style
+            series[-1] = replace(series[-1], label=label * (len(series) == 1), style=ahead)
+        return series
+
+    def _chart(self, title: str, unit: str, series: Sequence[Series], **options: Any) -> Chart:
+        now = float(self.future.starts[0]) if self.future else None
+        if not any(each.style == "plan" for each in series):
+            now = None
+        return Chart(title, unit, series, self.x_label, calendar=self.calendar, now=now, **options)
+
+
+def _foremost(scores: dict[str, float]) -> list[str]:
+    """The names with the highest scores, in their own order."""
+    best = set(sorted(scores, key=lambda name: -scores[name])[:_MOST_SINGLE_CHARTS])
+    return [name for name in scores if name in best]
+
+
+def _spread(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The least, the median and the most down each column, of those that are not NaN."""
+    ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
+    last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    median = (ordered[last // 2, columns] + ordered[(last + 1) // 2, columns]) / 2
+    return ordered[0], median, ordered[last, columns]
