@@ -17,6 +17,7 @@ from mpc.config.build import (
     plant_faults,
 )
 from mpc.config.channels import Source, build_schedule, channel_sources
+from mpc.config.daemon import signal_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.references import column_faults, columns_used, tank_faults
 from mpc.config.schema import SeriesSection, Settings
@@ -137,6 +138,8 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
         faults += water_faults(schedule, table)
     model = build_gradostat(settings, schedule)
     signals = plant_signals(model, (source for group in sources.values() for source in group))
+    dimensions = {name: signal.dimension for name, signal in signals.items()}
+    faults += signal_faults(settings.supervisor, settings.plant, dimensions)
     if settings.opcua:
         faults += tag_faults(settings.opcua.tags, signals)
     if settings.control:

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import Field, field_validator, model_validator
 
 from mpc.config.aims import Control, Limits, ObjectiveSection, SolverSection, StoreSection
-from mpc.config.daemon import JournalSection, MetricsSection, SupervisorSection
+from mpc.config.daemon import JournalSection, MetricsSection, PlantSection, SupervisorSection
 from mpc.config.estimation import EstimatorSection, ForecastSection, LogSection, SimulatorSection
 from mpc.config.opcua import OpcUaSection
 from mpc.config.plant import Design, Growth, Pipe, Pump, Tank
@@ -43,6 +43,7 @@ class Settings(Section):
     supervisor: SupervisorSection = Field(default_factory=SupervisorSection.model_construct)
     journal: JournalSection = Field(default_factory=JournalSection.model_construct)
     metrics: MetricsSection = Field(default_factory=MetricsSection.model_construct)
+    plant: PlantSection = Field(default_factory=PlantSection.model_construct)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,293 @@
+"""One step of control: read → validate → estimate → plan → check → apply.
+
+`simulate`, `run` and `replay` are this loop with different plants and clocks. The caller owns the
+clock, and records what each step returns.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from mpc.config.load import Config
+from mpc.control.actuators import Actuators, Sent
+from mpc.control.estimate import Estimate
+from mpc.control.estimator import Estimator
+from mpc.control.forecast import Forecaster
+from mpc.control.moves import Move, MoveCheck
+from mpc.control.operator_limits import narrowed
+from mpc.control.record import StepRecord, listed
+from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
+from mpc.control.validation import Measurements, Validator, is_on
+from mpc.errors import InfeasibleError, SolverError
+from mpc.model.arrays import SUBSTRATE, Floats
+from mpc.model.conditions import Conditions
+from mpc.optimize.situation import Plan, Situation
+from mpc.plants.protocol import Plant, PlantUnreachable, Reading
+
+logger = logging.getLogger(__name__)
+
+HOLD_PERIODS = 3
+_REASONS = {
+    Mode.ADVISORY: "advisory mode writes nothing",
+    Mode.STANDBY: "the PLC has the plant",
+    Mode.ACTIVE: "wrote this step's plan",
+    Mode.HOLDING: "followed the last good plan",
+    Mode.FALLBACK: "wrote the fallback feeds",
+}
+
+
+class Planning(Protocol):
+    def plan(self, situation: Situation) -> Plan:
+        """Raises InfeasibleError, SolverError or StepFailed."""
+
+
+def planner_arguments(config: Config) -> tuple[Any, ...]:
+    """The positional arguments of the `Planner` that suits a closed loop; it also needs `soft`."""
+    solver = config.settings.solver
+    return config.model, replace(config.horizon(), periodic=False), solver.name, solver.bounds
+
+
+@dataclass(eq=False)
+class _Step:
+    """What a step has found so far. The first failure is its outcome."""
+
+    time: float
+    outcome: Outcome = Outcome.OK
+    reasons: list[str] = field(default_factory=list)
+    alarms: dict[str, str] = field(default_factory=dict)
+
+    def fail(self, outcome: Outcome, alarm: Alarm, reason: str) -> None:
+        if self.outcome is Outcome.OK:
+            self.outcome = outcome
+        self.reasons.append(reason)
+        self.alarms[alarm.value] = reason
+
+    def warn(self, alarm: Alarm, by_name: Mapping[str, object]) -> None:
+        if by_name:
+            self.alarms[alarm.value] = listed(by_name)
+
+
+class Loop:
+    """With `active` false nothing is ever written. `planner` defaults to one in this process."""
+
+    def __init__(
+        self, config: Config, plant: Plant, *, active: bool, planner: Planning | None = None
+    ) -> None:
+        if planner is None:
+            from mpc.optimize.planner import Planner  # The daemon keeps the solvers elsewhere.
+
+            planner = Planner(*planner_arguments(config), soft=True)
+        model, horizon, settings = config.model, config.horizon(), config.settings.supervisor
+        self._config, self._model, self._period = config, model, horizon.period
+        self._plant, self._planner = plant, planner
+        self._estimator = Estimator(config)
+        self._forecaster = Forecaster(config)
+        self._validator = Validator(config, self._estimator.late_signals)
+        self._actuators = Actuators(model, plant, settings.follow_tolerance)
+        hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
+        self._supervisor = Supervisor(
+            active,
+            min(hold, float(horizon.edges[-1]) - self._period),
+            has_fallback=bool((model.decided & ~np.isnan(model.fallback)).any()),
+        )
+        self.mode = Mode.STANDBY if active else Mode.ADVISORY
+        self._last_plan: Plan | None = None
+        self._planned_at = -inf
+        self._held: tuple[float, Conditions, Floats] | None = None
+        self._store_level = model.store.initial if model.store else None
+
+    def step(self, time: float) -> StepRecord:
+        """Control the period that starts at `time`, in days. No fault of the plant raises."""
+        step = _Step(time)
+        readings = self._read(step)
+        started = perf_counter()
+        measured = self._validate(step, readings)
+        estimate = self._estimate(step, measured)
+        conditions = narrowed(self._forecaster.conditions(time, measured.channels), measured.limits)
+        check = self._pose(step, readings, conditions, estimate)
+        plan, move = self._plan(step, measured, check)
+        seconds = perf_counter() - started
+        move, sent = self._apply(step, readings, check, move)
+        acting = self._hold(time, conditions)
+        return StepRecord(
+            time=time,
+            mode=self.mode.value,
+            outcome=step.outcome.value,
+            reason="; ".join([*step.reasons, _REASONS[self.mode]]),
+            alarms=step.alarms,
+            readings=readings,
+            doubts=measured.doubts,
+            estimate=estimate,
+            plan=plan,
+            limits=move.limits if move else None,
+            feeds=move.feeds if move else None,
+            pumps=move.pumps if move else None,
+            acting=acting,
+            store_level=check.situation.store_level,
+            written=sent.accepted,
+            seconds=seconds,
+        )
+
+    def snapshot(self) -> dict[str, Any]:
+        """What a later loop needs to carry on, as plain data."""
+        parts = {name: part.snapshot() for name, part in self._remembering().items()}
+        return parts | {"store_level": self._store_level}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """A part whose memory does not fit this config starts afresh."""
+        for name, part in self._remembering().items():
+            try:
+                part.restore(snapshot[name])
+            except (LookupError, TypeError, ValueError) as error:
+                logger.warning("The %s cannot resume, and starts afresh: %s", name, error)
+        if self._model.store and snapshot.get("store_level") is not None:
+            self._store_level = min(snapshot["store_level"], self._model.store.capacity)
+
+    def _read(self, step: _Step) -> Mapping[str, Reading]:
+        try:
+            return self._plant.read()
+        except PlantUnreachable as error:
+            step.fail(Outcome.UNREACHABLE, Alarm.CONNECTION, str(error))
+            return {}
+
+    def _validate(self, step: _Step, readings: Mapping[str, Reading]) -> Measurements:
+        measured = self._validator.validate(step.time, readings)
+        step.warn(Alarm.MEASUREMENT, measured.doubts)
+        step.warn(Alarm.NOT_FOLLOWED, self._actuators.read_back(step.time, measured.values))
+        return measured
+
+    def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
+        if self._held is not None and Alarm.NOT_FOLLOWED in step.alarms:
+            self._hold(*self._held[:2])  # The period that just ended was not as we had thought.
+        if store := self._model.store:
+            level = measured.values.get("store.level", self._reckoned_store(step.time))
+            self._store_level = min(level, store.capacity)
+        estimate = self._estimator.update(step.time, measured.samples)
+        if estimate is not None:
+            self._validator.compare(estimate.prediction_errors)
+        return estimate
+
+    def _pose(
+        self,
+        step: _Step,
+        readings: Mapping[str, Reading],
+        conditions: Conditions,
+        estimate: Estimate | None,
+    ) -> MoveCheck:
+        """This period's problem, with the feeds in manual as given values."""
+        if self._forecaster.problem:
+            step.alarms[Alarm.FORECAST.value] = self._forecaster.problem
+        automatic = self._actuators.automatic(readings)
+        if automatic is not self._model.decided:
+            acting = self._actuators.acting(conditions.base[0])
+            conditions = conditions.with_manual(self._model.decided & ~automatic, acting)
+        situation = Situation(
+            conditions,
+            estimate.kinetics if estimate else self._model.kinetics,
+            state=estimate.state if estimate else None,
+            last_feeds=self._actuators.start,
+            store_level=self._store_level,
+            gas_bias=estimate.gas_bias if estimate else None,
+            drift=estimate.drift if estimate else None,
+            pump_run_time=self._actuators.pump_run_time(step.time),
+        )
+        return MoveCheck(self._model, self._period, situation, automatic)
+
+    def _plan(
+        self, step: _Step, measured: Measurements, check: MoveCheck
+    ) -> tuple[Plan, Move] | tuple[None, None]:
+        if step.outcome is Outcome.UNREACHABLE:
+            return None, None
+        try:
+            self._require_data(measured, check)
+            plan = self._planner.plan(check.situation)
+            move = check.first_of(plan)
+        except StepFailed as error:
+            step.fail(error.outcome, Alarm.NO_PLAN, str(error))
+        except InfeasibleError as error:
+            step.fail(Outcome.INFEASIBLE, Alarm.NO_PLAN, str(error))
+        except SolverError as error:
+            step.fail(Outcome.SOLVER_FAILED, Alarm.NO_PLAN, str(error))
+        else:
+            self._last_plan, self._planned_at = plan, step.time
+            step.warn(Alarm.LIMIT, {k: f"exceeded by {v:.3g}" for k, v in plan.violations.items()})
+            return plan, move
+        return None, None
+
+    def _require_data(self, measured: Measurements, check: MoveCheck) -> None:
+        lost = measured.lost
+        if measured.doubts and self._supervisor.active:
+            lost = lost + [feed for feed in check.unanchored() if feed in measured.doubts]
+        if lost:
+            missing = listed({name: measured.doubts[name] for name in lost})
+            raise StepFailed(Outcome.BAD_DATA, f"cannot do without {missing}")
+        if check.situation.state is None:
+            reason = "too little is measured to start from; give each tank an `initial` state"
+            raise StepFailed(Outcome.BAD_DATA, reason)
+
+    def _apply(
+        self, step: _Step, readings: Mapping[str, Reading], check: MoveCheck, move: Move | None
+    ) -> tuple[Move | None, Sent]:
+        """Settle the mode, and write what it calls for. Returns the move advised or sent."""
+        sent, actuators = Sent(), self._actuators
+        if self._supervisor.active and actuators.has_switches(readings):
+            readings = self._read(step)  # An operator may have stepped in during the solve.
+        reachable = Alarm.CONNECTION not in step.alarms
+        permitted = is_on(readings, "permit")
+        if self._supervisor.active and not permitted:
+            step.reasons.append("there is no permit")
+        age = step.time - self._planned_at
+        self.mode = self._supervisor.next_mode(
+            self.mode, permitted=reachable and permitted, plan_age=age
+        )
+        if not self.mode.writes:
+            return move, sent
+        try:
+            if self.mode is Mode.HOLDING and self._last_plan is not None:
+                move = check.later_of(self._last_plan, age)
+            elif move is None:
+                move = check.fallback(actuators.acting(check.situation.conditions.base[0]))
+            actuators.write(step.time, move, actuators.automatic(readings), sent)
+            if self.mode.beats and not sent.refused:
+                actuators.beat(readings, sent)
+        except StepFailed as error:
+            step.reasons.append(str(error))
+            self.mode = Mode.STANDBY
+        except PlantUnreachable as error:
+            step.fail(Outcome.UNREACHABLE, Alarm.CONNECTION, f"while writing, {error}")
+            self.mode = Mode.STANDBY
+        if sent.refused:
+            step.fail(Outcome.REFUSED, Alarm.WRITE_REFUSED, f"refused: {listed(sent.refused)}")
+        return move, sent
+
+    def _hold(self, time: float, conditions: Conditions) -> Floats:
+        """Tell the estimator what really acts from `time` on, which need not be what was planned."""
+        now = conditions[:1]
+        if (run_time := self._actuators.pump_run_time(time)) is not None:
+            now = now.with_open(self._model.network.pumps, run_time > 0)
+        acting = self._actuators.acting(now.base[0])
+        self._estimator.hold(now, acting)
+        self._held = time, now, acting
+        return acting
+
+    def _reckoned_store(self, time: float) -> float:
+        """The store's level by its deliveries and doses since the last step."""
+        store, level = self._model.store, self._store_level or 0.0
+        if store is None or self._held is None:
+            return level
+        since, then, acting = self._held
+        drawn = then.doses(acting)[0, SUBSTRATE].sum()
+        return store.after(level, float(then.deliveries[0] - drawn), time - since)
+
+    def _remembering(self) -> dict[str, Any]:
+        return {
+            "estimator": self._estimator,
+            "forecaster": self._forecaster,
+            "validator": self._validator,
+            "actuators": self._actuators,
+        }

@@ -1,0 +1,176 @@
+"""From what the plant says to what the controller believes, and for how long it can do without."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from mpc.config.daemon import SensorSection
+from mpc.config.load import Config
+from mpc.config.signals import Role
+from mpc.control.estimate import Sample
+from mpc.control.observability import observability_warnings
+from mpc.control.operator_limits import crossed, limit_names
+from mpc.control.sensors import Doubt, Flaw, Sensor
+from mpc.inputs import units
+from mpc.model.schedule import SAME_TIME
+from mpc.plants.protocol import Reading
+
+BRIDGE_PERIODS = 10
+_DENSER_THAN_ANY_SLUDGE = 2000.0
+_BEYOND_ANY_PLANT = 1e12
+_METER_ERROR = 0.02  # The share of a tank's turnover by which measured flows may fail to balance.
+_SWITCHES = (Role.PERMIT, Role.ENABLE, Role.PUMP, Role.HEARTBEAT)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    values: dict[str, float]
+    """Every reading that passed."""
+    doubts: dict[str, Doubt]
+    """Every reading that did not."""
+    samples: dict[str, Sample]
+    """The states and biogas among `values`."""
+    channels: dict[str, float]
+    """Flows, feeds, prices and set points; the last good value of one in doubt."""
+    limits: dict[str, float]
+    """The operators' limits; the last good value of one in doubt."""
+    lost: list[str]
+    """The signals in doubt that control needs, and that can be bridged no longer."""
+
+
+def is_on(readings: Mapping[str, Reading], switch: str) -> bool:
+    """A permit or an enable is on if it has no tag, or is good and true."""
+    reading = readings.get(switch)
+    return reading is None or (reading.quality == "good" and abs(reading.value) > 0)
+
+
+class Validator:
+    """`late` are the lab signals, which are dated by their age and rest between samples."""
+
+    def __init__(self, config: Config, late: frozenset[str]) -> None:
+        self._config, self._late = config, late
+        self._period = config.horizon().period
+        bridge = config.settings.supervisor.bridge
+        self._bridge = BRIDGE_PERIODS * self._period if bridge is None else bridge
+        channels = config.model.schedule.channels
+        self._limits = limit_names(channels)
+        self._flows = self._group("given_water") | self._group("rated_flow")
+        self._signed = self._group("price") | self._group("dose_cost")
+        self._observed = self._with_role(Role.STATE, Role.GAS)
+        self._channels = self._with_role(Role.CHANNEL)
+        self._highest_concentration = max(_DENSER_THAN_ANY_SLUDGE, 1e3 * _concentration(config))
+        self._blind_spots = lru_cache(64)(partial(observability_warnings, config))
+        self._sensors: dict[str, Sensor] = {}
+        self._good_at: dict[str, float] = {}
+        self._held: dict[str, float] = {}
+
+    def validate(self, time: float, readings: Mapping[str, Reading]) -> Measurements:
+        values, doubts, samples = {}, {}, {}
+        for name, reading in readings.items():
+            sensor = self._sensors.get(name) or self._add_sensor(name)
+            if doubt := sensor.doubt(time, reading):
+                doubts[name] = doubt
+                continue
+            value = reading.value
+            values[name] = value if value >= 0 or name in self._signed else 0.0
+            if name in self._observed:
+                taken = time - reading.age if name in self._late else time
+                samples[name] = Sample(values[name], taken)
+        if fresh := {name: values[name] for name in values.keys() & self._channels}:
+            for name, doubt in dict(self._contradictions(time, fresh)).items():
+                doubts[name] = doubt
+                del values[name], fresh[name]
+            self._held |= fresh
+        self._good_at |= dict.fromkeys(values, time)
+        held = {name: v for name, v in self._held.items() if name in readings or not readings}
+        limits = {name: held.pop(name) for name in held.keys() & self._limits}
+        lost = self._lost(time, doubts, samples) if doubts else []
+        return Measurements(values, doubts, samples, held, limits, lost)
+
+    def compare(self, prediction_errors: Mapping[str, float]) -> None:
+        """Tell the sensors how far the model missed them: a frozen one shows by this."""
+        for name, error in prediction_errors.items():
+            if sensor := self._sensors.get(name):
+                sensor.surprise += abs(error)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"good_at": dict(self._good_at), "held": dict(self._held)}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        self._good_at = dict(snapshot["good_at"])
+        self._held = {name: v for name, v in snapshot["held"].items() if name in self._channels}
+
+    def _contradictions(
+        self, time: float, fresh: Mapping[str, float]
+    ) -> Iterator[tuple[str, Doubt]]:
+        """Values that are each in range, but cannot hold together."""
+        believed = self._held | dict(fresh)
+        limits = {name: believed[name] for name in believed.keys() & self._limits}
+        flows = {name: believed[name] for name in believed.keys() & self._flows}
+        if not (limits or flows):
+            return
+        configured = self._config.model.schedule.at(time)
+        for name in fresh.keys() & crossed(configured, limits):
+            yield name, Doubt(Flaw.INCONSISTENT, f"{fresh[name]:g} would put a min above its max")
+        measured = configured.with_channels(flows)
+        short = measured.derived_water[0] < -_METER_ERROR * measured.turnover[0]
+        for tank in np.flatnonzero(short):
+            detail = f"the water balance of {measured.network.tanks[tank]} goes negative"
+            for name in fresh.keys() & self._flows_at(tank):
+                yield name, Doubt(Flaw.INCONSISTENT, detail)
+
+    def _flows_at(self, tank: int) -> list[str]:
+        network, channels = self._config.model.network, self._config.model.schedule.channels
+        pipes = np.flatnonzero((network.source == tank) | (network.target == tank))
+        own = channels.names[channels.groups["given_water"]][tank]
+        return [own, *(f"{network.pipes[pipe]}.flow" for pipe in pipes)]
+
+    def _lost(self, time: float, doubts: Iterable[str], samples: Iterable[str]) -> list[str]:
+        """Past the bridge, a sensor is missed only if the others see less without it."""
+        oldest = time - self._bridge - SAME_TIME
+        expired = [name for name in doubts if self._good_at.get(name, -inf) < oldest]
+        lost = [name for name in expired if name in self._channels or name == "store.level"]
+        if gone := self._observed.intersection(expired):
+            all_sensors = self._observed.intersection([*samples, *doubts])
+            rest = all_sensors - gone
+            if not rest or self._blind_spots(rest) not in ([], self._blind_spots(all_sensors)):
+                lost += sorted(gone)
+        return lost
+
+    def _add_sensor(self, name: str) -> Sensor:
+        role, dimension = self._config.signals[name]
+        section = self._config.settings.supervisor.sensors.get(name)
+        if role in _SWITCHES:
+            self._signed |= {name}
+            high = inf
+        elif dimension == units.CONCENTRATION and name not in self._limits:
+            high = self._highest_concentration
+        else:
+            high = inf if name in self._limits else _BEYOND_ANY_PLANT
+        self._sensors[name] = Sensor(
+            section or SensorSection.model_construct(),
+            dimension,
+            -high if name in self._signed else 0.0,
+            high,
+            self._period,
+            continuous=name in self._observed and name not in self._late,
+        )
+        return self._sensors[name]
+
+    def _group(self, group: str) -> frozenset[str]:
+        channels = self._config.model.schedule.channels
+        return frozenset(channels.names[channels.groups[group]])
+
+    def _with_role(self, *roles: Role) -> frozenset[str]:
+        return frozenset(name for name, s in self._config.signals.items() if s.role in roles)
+
+
+def _concentration(config: Config) -> float:
+    """The largest concentration that the config names."""
+    mean = config.model.schedule.mean()
+    named = np.concatenate([config.model.initial, mean.lowest_feed[0], mean.highest_feed[0]])
+    return float(named[np.isfinite(named)].max(initial=0.0))
