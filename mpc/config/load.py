@@ -18,6 +18,7 @@ from mpc.config.build import (
 )
 from mpc.config.channels import Source, build_schedule, channel_sources
 from mpc.config.daemon import signal_faults
+from mpc.config.estimation import estimation_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.references import column_faults, columns_used, tank_faults
 from mpc.config.schema import SeriesSection, Settings
@@ -140,6 +141,7 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     signals = plant_signals(model, (source for group in sources.values() for source in group))
     dimensions = {name: signal.dimension for name, signal in signals.items()}
     faults += signal_faults(settings.supervisor, settings.plant, dimensions)
+    faults += estimation_faults(settings, model, signals)
     if settings.opcua:
         faults += tag_faults(settings.opcua.tags, signals)
     if settings.control:

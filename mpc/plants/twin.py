@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats
+from mpc.model.arrays import SUBSTRATE, Flags, Floats
 from mpc.model.gradostat import Gradostat
 from plant_sim import Inputs, Simulator, Tank
 
@@ -48,11 +48,17 @@ class Twin:
     def biogas_rate(self) -> Floats:
         return self._simulator.biogas_rate(self.state)
 
-    def set_feeds(self, feeds: Floats) -> None:
-        """Hold the decided ones of `feeds` (2, tanks) from now on."""
+    def set_feeds(
+        self, feeds: Floats, assumed_base: Floats | None = None, only: Flags | None = None
+    ) -> None:
+        """Hold the decided ones of `feeds` (2, tanks) from now on, or `only` some of them.
+
+        The dose is what a feed exceeds `assumed_base` by: the true base, unless one is given.
+        """
         base = self.model.schedule.average(self.time + np.array([0.0, self.period])).base[0]
-        self.setpoints = np.where(self.model.decided, np.maximum(feeds, base), base)
-        self._added = self.setpoints - base
+        added = np.maximum(feeds - (base if assumed_base is None else assumed_base), 0.0)
+        self._added = np.where(self.model.decided if only is None else only, added, self._added)
+        self.setpoints = base + self._added
 
     def advance(self, duration: float) -> None:
         """Move on, stopping at every row of the series."""

@@ -1,0 +1,243 @@
+"""The extended Kalman filter's two steps, as functions from one belief to the next.
+
+Measurements are a vector over all signals, NaN where there is none: each tank's substrate, each
+tank's biomass, each tank's biogas, and the total biogas.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS, packed_inputs
+from mpc.control.estimator.propagator import Propagator
+from mpc.control.estimator.tuning import Tuning
+from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats
+from mpc.model.gradostat import Gradostat
+
+# By row of a point, as shares of its size: the doubt at the start, and the most it may grow to.
+_FIRST_DOUBT = np.array([0.5, 0.5, 0.25, 0.1, 0.05, 0.0])[:, None]
+_MOST_DOUBT = np.array([3.0, 3.0, 0.5, 0.5, 1.0, np.inf])[:, None]
+_MOST_LOG_FACTOR = np.log(10.0)
+# The share of a disturbance's variance that neighbouring tanks have in common.
+_COMMON = np.array([0.0, 0.0, 0.8, 0.5, 0.5, 0.0])
+# Even an exact sensor is compared with a prediction that has an integration error.
+_LEAST_NOISE = 0.003
+_OUTLIER_DEVIATIONS = 4.5
+_SCATTER_MEMORY = 20
+
+
+class Belief(NamedTuple):
+    point: Floats
+    """(ROWS, tanks)."""
+    covariance: Floats
+    """(blocks, side, side)."""
+    elapsed: float
+    """The time over which the point's last row was made."""
+    strikes: Floats
+    """(signals,): how many of the latest samples in a row were far off; signed by the last."""
+    scatter: Floats
+    """(signals,): the recent mean of error² ÷ its expected variance."""
+
+
+class Correction(NamedTuple):
+    belief: Belief
+    errors: Floats
+    """(signals,): measured less predicted."""
+    rejected: Flags
+
+
+class KalmanFilter:
+    def __init__(self, model: Gradostat, tuning: Tuning) -> None:
+        self._model, self._size = model, model.network.size
+        self.propagator = Propagator(model.network, model.kinetics)
+        self.blocks = blocks = self.propagator.blocks
+        self._living = ~model.kinetics.constant_biomass
+        self._typical = _typical_state(model)
+        kinetics = model.kinetics
+        typical_gas = kinetics.gas_per_growth * model.network.volume
+        typical_gas = typical_gas * kinetics.growth(*self._typical) + 1e-30
+        self._floor = 1e-3 * np.concatenate([self._typical.ravel(), typical_gas])
+        together = np.kron(np.diag(_COMMON), np.ones((blocks.width, blocks.width)))
+        self._correlation = together + np.diag(1 - np.diag(together))
+        self._state_rows = np.eye(2 * blocks.width, blocks.side)[None]
+        self._made_rows = np.eye(blocks.width, blocks.side, MADE * blocks.width)[None]
+        self.tune(tuning)
+
+    def tune(self, tuning: Tuning) -> None:
+        self._mean_gas, self._exact = tuning.mean_gas, tuning.noise == 0
+        self._noise = np.maximum(tuning.noise, _LEAST_NOISE)
+        keys = ("state", "state", "growth", "feed", "biogas")
+        self._drift = np.array([*(tuning.drift[key] for key in keys), 0.0])[:, None]
+        self._drift = np.repeat(self._drift, self._size, axis=1)
+        self._drift[BIOMASS] *= self._living
+        # A drift of 0 says that the model is right about this, from the start.
+        self._first_doubt = _FIRST_DOUBT * (self._drift > 0)
+        self._first_doubt[:2] = _FIRST_DOUBT[:2] * [np.ones(self._size), self._living]
+
+    def start(self, inputs: Floats, measured: Floats) -> Belief:
+        """What was measured, else the config's initial state, else the state at rest."""
+        state = measured[: 2 * self._size].reshape(2, -1)
+        state = np.where(np.isnan(state), self._model.initial, np.maximum(state, 0.0))
+        state[BIOMASS] = np.where(self._living, state[BIOMASS], self._model.initial[BIOMASS])
+        point = np.zeros((ROWS, self._size))
+        if np.isnan(state).any():
+            seeded = np.where(np.isnan(state), self._typical, state)
+            point = self.propagator.settled(seeded, inputs)
+        point[:2] = np.where(np.isnan(state), point[:2], state)
+        covariance = self._spread(self._first_doubt * self._sizes(point))
+        return Belief(point, covariance, 0.0, np.zeros(len(measured)), np.ones(len(measured)))
+
+    def predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
+        start = belief.point.copy()
+        start[MADE] = 0.0
+        point = self.propagator.advance(start, inputs, duration)
+        transition = self.propagator.transition(point, inputs, duration)
+        transition[:, :, MADE * self.blocks.width :] = 0.0
+        sizes = self._sizes(point)
+        half_walk = self._spread(self._drift * sizes * np.sqrt(duration / 2))
+        covariance = transition @ (belief.covariance + half_walk) @ transition.mT + half_walk
+
+        # What no sensor sees would grow without bound, and then swamp the linearisation.
+        excess = covariance.diagonal(0, 1, 2) > self.blocks.split(_MOST_DOUBT * sizes) ** 2
+        if excess.any():
+            doubt = np.sqrt(np.where(excess, covariance.diagonal(0, 1, 2), 1.0))
+            shrink = np.where(excess, self.blocks.split(_MOST_DOUBT * sizes) / doubt, 1.0)
+            covariance *= shrink[:, :, None] * shrink[:, None, :]
+        return Belief(point, covariance, duration, belief.strikes, belief.scatter)
+
+    def correct(self, belief: Belief, measured: Floats) -> Correction:
+        size, blocks = self._size, self.blocks
+        point, covariance, elapsed = belief.point, belief.covariance, belief.elapsed
+        gas, slopes = self._gas(point, elapsed)
+        expected = np.concatenate([point[:2].ravel(), gas, [gas.sum()]])
+        errors = measured - expected
+        floor = np.append(self._floor, self._floor[2 * size :].sum())
+        noise = (self._noise * (np.abs(expected) + floor)) ** 2
+
+        gas_covariance = slopes @ covariance @ slopes.mT
+        doubt = np.concatenate(
+            [
+                blocks.joined(covariance.diagonal(0, 1, 2))[:2].ravel(),
+                gas_covariance[blocks.block, blocks.place, blocks.place],
+                [gas_covariance.sum()],
+            ]
+        )
+        strikes, scatter, rejected, jumped = _screen(belief, errors, doubt + noise, self._exact)
+        if jumped.any():
+            covariance = covariance + self._jump(np.where(jumped, errors, 0.0), gas, elapsed)
+        used = ~(np.isnan(measured) | rejected)
+
+        states, tanks = slice(2 * size), slice(2 * size, -1)
+        if used[states].any():
+            local = self._local(errors[states], noise[states], used[states])
+            point, covariance = self._absorb(point, covariance, self._state_rows, *local)
+        if used[tanks].any():
+            gas, slopes = self._gas(point, elapsed)
+            local = self._local(measured[tanks] - gas, noise[tanks], used[tanks])
+            point, covariance = self._absorb(point, covariance, slopes, *local)
+        if used[-1]:
+            gas, slopes = self._gas(point, elapsed)
+            slope = slopes.sum(axis=1)[:, :, None]
+            shared = covariance @ slope
+            gain = shared / ((shared * slope).sum() + noise[-1])
+            point = self._moved(point, gain * (measured[-1] - gas.sum()))
+            covariance = covariance - gain * shared.mT
+
+        exact = (used & self._exact)[states].reshape(2, -1)
+        point = point.copy()
+        point[:2][exact] = np.maximum(measured[states].reshape(2, -1)[exact], 0.0)
+        covariance = (covariance + covariance.mT) / 2
+        return Correction(Belief(point, covariance, elapsed, strikes, scatter), errors, rejected)
+
+    def deviation(self, belief: Belief) -> Floats:
+        """(ROWS, tanks): the standard deviation of the belief's point."""
+        return np.sqrt(np.abs(self.blocks.joined(belief.covariance.diagonal(0, 1, 2))))
+
+    def _gas(self, point: Floats, elapsed: float) -> tuple[Floats, Floats]:
+        """What each tank's gas meter should show, and its slopes."""
+        if self._mean_gas and elapsed > 0:
+            return point[MADE] / elapsed, self._made_rows.repeat(self.blocks.count, 0) / elapsed
+        return self.propagator.gas(point), self.propagator.gas_slopes(point)
+
+    def _sizes(self, point: Floats) -> Floats:
+        """(ROWS, tanks): what shares are shares of."""
+        sizes = np.ones_like(point)
+        floor = self._floor.reshape(3, -1)
+        sizes[:2] = point[:2] + floor[:2]
+        sizes[BIAS] = np.abs(self.propagator.gas(point)) + floor[2]
+        return sizes
+
+    def _spread(self, deviations: Floats) -> Floats:
+        split = self.blocks.split(deviations)
+        return split[:, :, None] * self._correlation * split[:, None, :]
+
+    def _jump(self, errors: Floats, gas: Floats, elapsed: float) -> Floats:
+        """The covariance that makes room for a jump of these sizes."""
+        room = np.zeros((ROWS, self._size))
+        room[:2] = 2 * np.abs(errors[: 2 * self._size]).reshape(2, -1)
+        room[BIOMASS] *= self._living
+        share = np.abs(gas) + self._floor[2 * self._size :]
+        room[BIAS] = np.abs(errors[2 * self._size : -1]) + abs(errors[-1]) * share / share.sum()
+        room[MADE] = room[BIAS] * elapsed
+        return self._spread(room)
+
+    def _local(self, errors: Floats, noise: Floats, used: Flags) -> Floats:
+        """(3, blocks, rows · width): for each block its errors, and weights 1/σ that are 0 if unused."""
+        rows = len(errors) // self._size
+        local = np.zeros((2, self.blocks.count, rows, self.blocks.width))
+        values = np.where(used, [errors, noise**-0.5], 0.0).reshape(2, rows, -1)
+        local[:, self.blocks.block, :, self.blocks.place] = values.transpose(2, 0, 1)
+        return local.reshape(2, self.blocks.count, -1, 1)
+
+    def _absorb(
+        self, point: Floats, covariance: Floats, slopes: Floats, errors: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Kalman's update by measurements that each lie within one block."""
+        slopes = slopes * weights
+        shared = slopes @ covariance
+        gain = np.linalg.solve(shared @ slopes.mT + np.eye(slopes.shape[1]), shared).mT
+        return self._moved(point, gain @ (errors * weights)), covariance - gain @ shared
+
+    def _moved(self, point: Floats, change: Floats) -> Floats:
+        moved = point + self.blocks.joined(change)
+        # Not to 0 itself: a model without biomass would never grow any again.
+        moved[:2] = np.maximum(moved[:2], 0.05 * point[:2])
+        moved[GROWTH : FEED + 1].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR, moved[GROWTH : FEED + 1])
+        return moved
+
+
+def _screen(
+    belief: Belief, errors: Floats, variance: Floats, exact: Flags
+) -> tuple[Floats, Floats, Flags, Flags]:
+    """The new strikes and scatter, the samples to reject, and those that show a real jump.
+
+    One sample far off is an outlier. A second on the same side, or any third, is the plant.
+    The gate widens for a sensor that scatters more than it was said to.
+    """
+    squares = errors**2 / variance
+    gate = _OUTLIER_DEVIATIONS**2 * np.maximum(belief.scatter, 1.0)
+    far, absent = squares > gate, np.isnan(errors)
+    learned = belief.scatter + (np.minimum(squares, gate / 2) - belief.scatter) / _SCATTER_MEMORY
+    scatter = np.where(absent, belief.scatter, learned)
+    if not far.any():
+        return belief.strikes * absent, scatter, far, far
+    count = np.abs(belief.strikes)
+    jumped = far & (exact | (belief.strikes * errors > 0) | (count >= 2))
+    strikes = np.where(far, np.copysign(count + 1, errors), belief.strikes * absent)
+    return strikes, scatter, far & ~jumped, jumped
+
+
+def _typical_state(model: Gradostat) -> Floats:
+    """(2, tanks): the order of magnitude of the concentrations, from the config's first row."""
+    first = model.schedule.at(model.schedule.times[0])
+    highest = np.where(np.isfinite(first.highest_feed[0]), first.highest_feed[0], 0.0)
+    known = np.fmax(model.initial, first.lowest_feed[0]).max(axis=1)
+    substrate = known[SUBSTRATE] or highest[SUBSTRATE].max() or known[BIOMASS] or 1.0
+    biomass = np.maximum(known[BIOMASS], substrate * model.kinetics.biomass_yield)
+    return np.array([np.full(model.network.size, substrate), biomass])
+
+
+def resting_inputs(model: Gradostat, time: float) -> Floats:
+    """The inputs at `time` if nothing is dosed."""
+    now = model.schedule.at(time)
+    return packed_inputs(now, now.lowest_feed)[0]

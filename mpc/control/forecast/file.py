@@ -1,0 +1,104 @@
+"""A forecast file that another program keeps up to date."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from mpc.config.channels import Blend, Source, build_schedule
+from mpc.config.load import Config
+from mpc.config.section import Column, Value
+from mpc.config.water import water_faults
+from mpc.errors import InputError
+from mpc.inputs.tables import Table, read_table
+from mpc.model.arrays import Floats
+from mpc.model.schedule import SAME_TIME, Schedule
+
+_DAY = timedelta(days=1)
+
+
+class ForecastFile:
+    """A table with some or all of the series' columns. A bad one leaves the last good one in use."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._section = config, config.settings.forecast
+        assert self._section.file is not None
+        self._path = self._section.file
+        self._stamp: tuple[int, int, int] | None = None
+        self._schedule: Schedule | None = None
+        self._start = 0.0
+        self._origin = config.origin
+        self._fault: str | None = None
+        self.problem: str | None = None
+
+    def apply(self, values: Floats, edges: Floats) -> None:
+        """Put the file's channels into `values` (steps, channels), for the steps that it covers."""
+        if self._origin is None:
+            self._origin = datetime.now(UTC) - edges[0] * _DAY
+        self._refresh(self._origin)
+        self.problem = self._fault
+        if (schedule := self._schedule) is None:
+            return
+        edges = edges - self._start
+        first, end = schedule.times[0], schedule.times[0] + schedule.span
+        if edges[0] >= end - SAME_TIME:
+            self.problem = self._fault or f"{self._path}: the forecast has run out; renew the file"
+        covered = np.flatnonzero((edges[1:] > first + SAME_TIME) & (edges[:-1] < end - SAME_TIME))
+        cells = np.ix_(covered, schedule.varying)
+        values[cells] = schedule.average(edges).values[cells]
+
+    def _refresh(self, origin: datetime) -> None:
+        try:
+            status = self._path.stat()
+        except OSError as error:
+            self._stamp, self._fault = None, f"{self._path}: {error.strerror}; check forecast.file"
+            return
+        stamp = status.st_mtime_ns, status.st_size, status.st_ino
+        if stamp == self._stamp:
+            return
+        self._stamp = stamp
+        try:
+            table = read_table(self._path, self._section, section="forecast")
+            self._schedule = self._schedule_of(table)
+        except InputError as error:
+            self._fault = "; ".join(error.faults)
+        else:
+            self._fault = None
+            self._start = (table.origin - origin) / _DAY if table.origin else 0.0
+
+    def _schedule_of(self, table: Table) -> Schedule:
+        """Channels whose columns the file lacks take no part: they get their first value."""
+        config = self._config
+        series = config.model.schedule
+        first = dict(zip(series.channels.names, series.at(series.times[0]).values[0], strict=True))
+
+        def as_found(source: Source) -> Source:
+            found = all(_has(table, column) for column in _columns(source.value))
+            return source if found else source._replace(value=first[source.name])
+
+        groups = {group: list(map(as_found, each)) for group, each in config.sources.items()}
+        schedule, faults = build_schedule(groups, series.network, table, repeat=False)
+        if not faults and not len(schedule.varying):
+            raise InputError(
+                f"{self._path} has none of the columns that the config takes from the series; "
+                "name its columns as the series does"
+            )
+        if not faults and np.array_equal(schedule.varying, series.varying):
+            faults = list(water_faults(schedule, table))
+        if faults:
+            raise InputError(f"{self._path}: {fault.message}" for fault in faults)
+        return schedule
+
+
+def _columns(value: Value | Blend) -> list[str]:
+    parts: list[Value | Blend] = [value]
+    if isinstance(value, Blend):
+        parts = [getattr(s, key) for s in value.streams for key in ("flow", value.species) if key]
+    return [name for part in parts if isinstance(part, Column) for name in part.references]
+
+
+def _has(table: Table, column: str) -> bool:
+    try:
+        table.unit(column)
+    except ValueError:
+        return False
+    return True

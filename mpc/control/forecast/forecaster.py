@@ -1,0 +1,125 @@
+"""The conditions over the horizon, from the series, the measurements, a pattern and a file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mpc.config.estimation import inflow_kinds
+from mpc.config.load import Config
+from mpc.control.forecast.file import ForecastFile
+from mpc.control.forecast.pattern import Pattern
+from mpc.model.arrays import Floats
+from mpc.model.conditions import Conditions
+from mpc.model.schedule import Schedule
+
+_SNAPSHOT_VERSION = 1
+_CYCLES = {"daily": 1.0, "weekly": 7.0}
+
+
+class Forecaster:
+    """Flows and feeds are foreseen by `forecast.method`.
+
+    Prices, limits, set points and deliveries are the operator's own plans, and come from the
+    series under every method.
+    """
+
+    def __init__(self, config: Config) -> None:
+        section, horizon = config.settings.forecast, config.horizon()
+        self._series, self._edges = config.model.schedule, horizon.edges
+        self._index = self._series.channels.index
+        self._inflows = inflow_kinds(self._series.channels)
+        self._blind = section.inflows != "series"
+        self._file = ForecastFile(config) if section.file else None
+        self._last: dict[str, float] = {}
+
+        names = self._series.channels.names
+        unknown = np.array([names[at] in self._inflows for at in self._series.varying], dtype=bool)
+        self._unknown = self._series.varying[unknown]
+        self._known = _held_at_start(self._series, unknown) if self._blind else self._series
+        cycle = _CYCLES.get(section.inflows)
+        self._pattern = Pattern(self._series, cycle, horizon.period) if cycle else None
+
+    @property
+    def problem(self) -> str | None:
+        """Why the forecast file is not in use as it stands, if it is not."""
+        return self._file.problem if self._file else None
+
+    def conditions(self, time: float, measured: Mapping[str, float]) -> Conditions:
+        """`measured` holds the channels that were read at `time` and found good."""
+        edges = time + self._edges
+        conditions = self._known.average(edges)
+        values = conditions.values
+        if self._blind:
+            self._last |= {name: x for name, x in measured.items() if name in self._inflows}
+            self._foresee_inflows(values, edges, measured)
+        if self._file:
+            self._file.apply(values, edges)
+        for name, value in measured.items():
+            values[0 if name in self._inflows else slice(None), self._index[name]] = value
+        return conditions
+
+    def snapshot(self) -> dict[str, Any]:
+        pattern = self._pattern.snapshot() if self._pattern else None
+        return {"version": _SNAPSHOT_VERSION, "last": dict(self._last), "pattern": pattern}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Take over whatever still fits the config."""
+        if snapshot.get("version") != _SNAPSHOT_VERSION:
+            return
+        self._last = {name: x for name, x in snapshot["last"].items() if name in self._inflows}
+        if self._pattern and snapshot["pattern"]:
+            self._pattern.restore(snapshot["pattern"])
+
+    def _foresee_inflows(
+        self, values: Floats, edges: Floats, measured: Mapping[str, float]
+    ) -> None:
+        """The present is the last measurement or, where there never was one, the series' row."""
+        present = self._series.at(edges[0]).values[0]
+        metered = [self._index[name] for name in self._last]
+        present[metered] = list(self._last.values())
+        columns = sorted({*metered, *self._unknown.tolist()})
+        values[:, columns] = present[columns]
+        if self._pattern:
+            lost = [self._index[name] for name in self._last if name not in measured]
+            present[lost] = np.nan
+            self._pattern.learn(edges[0], present, columns)
+            self._pattern.apply(values, edges, present)
+
+
+def knowledge_of_future(config: Config, simulated: bool) -> tuple[bool, str]:
+    """Whether the controller knew the flows and feeds to come, and a sentence that says so."""
+    section, schedule = config.settings.forecast, config.model.schedule
+    unknown = "The controller did not know the future: "
+    if section.file:
+        series = config.settings.series
+        if simulated and series and series.file.resolve() == section.file.resolve():
+            return True, "The controller knew the future: its forecast file is the series itself."
+        if section.inflows != "series":
+            return False, f"{unknown}it planned with the forecast in {section.file.name}."
+    if section.inflows == "hold":
+        return False, f"{unknown}it held the last measured flows and feeds."
+    if section.inflows != "series":
+        return False, f"{unknown}it learned a {section.inflows} pattern from the past."
+    if not simulated:
+        return False, f"{unknown}it planned with the flows and feeds in the config."
+    factors = config.settings.simulator.factors
+    if factors.substrate_in != 1 or factors.biomass_in != 1:
+        return True, "The controller knew the future of the feeds, but not their true strength."
+    inflows = inflow_kinds(schedule.channels)
+    if not any(schedule.channels.names[at] in inflows for at in schedule.varying):
+        return True, "The controller knew the future: the flows and feeds are constant."
+    return True, "The controller knew the future: it planned with the series that fed the plant."
+
+
+def _held_at_start(series: Schedule, dropped: np.ndarray) -> Schedule:
+    """The series with the `dropped` columns constant, so that nothing of their future is in it."""
+    constants = series.constants.copy()
+    constants[series.varying[dropped]] = series.table[0, dropped]
+    return replace(
+        series,
+        constants=constants,
+        varying=series.varying[~dropped],
+        table=series.table[:, ~dropped],
+    )
