@@ -149,7 +149,7 @@ def _pipe(
 def _inflows_and_outflows(
     outline: PlantOutline, centres: list[complex], half: complex
 ) -> list[Arrow]:
-    """Short arrows on each tank's freest sides: from the left and to the right, if there is room."""
+    """Short arrows on the freest sides of each tank, by preference from left to right."""
     taken: list[list[complex]] = [[] for _ in centres]
     for pipe in outline.pipes:
         taken[pipe.source].append(centres[pipe.target] - centres[pipe.source])

@@ -1,8 +1,8 @@
 """Numbers and units as a person reads them."""
 
 import math
+from datetime import UTC, datetime
 
-_SUPERSCRIPTS = {"m3": "m³"}
 _TIME_UNITS = (("d", 1.0), ("h", 1 / 24), ("min", 1 / 1440), ("s", 1 / 86400))
 
 
@@ -18,9 +18,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def unit_text(unit: str) -> str:
-    for plain, raised in _SUPERSCRIPTS.items():
-        unit = unit.replace(plain, raised)
-    return unit
+    return unit.replace("m3", "m³")
 
 
 def time_unit(days: float) -> tuple[str, float]:
@@ -36,3 +34,7 @@ def duration(days: float) -> str:
 def change(value: float, reference: float | None) -> str:
     """How far `value` is above `reference`, in percent of it; empty if that means nothing."""
     return f"{(value - reference) / abs(reference):+.2%}" if reference else ""
+
+
+def utc(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")

@@ -1,0 +1,49 @@
+"""The tables that the pages of a run share."""
+
+import numpy as np
+
+from mpc.model.arrays import SPECIES, Floats
+from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.pages.numbers import number, utc
+from mpc.telemetry.pages.page import Table
+
+
+def mean(values: Floats) -> float:
+    """Of those that are not NaN; NaN if there are none."""
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def tanks_table(outline: PlantOutline, history: History, title: str = "Means by tank") -> Table:
+    keys = (*SPECIES, *(f"{species}_in" for species in SPECIES))
+    header = ["Tank", "Volume (m³)", "Water in (m³/d)", "Water out (m³/d)"]
+    header += [f"{key.replace('_', ' ').capitalize()} (kg/m³)" for key in keys]
+    rows = [
+        (
+            tank.name,
+            tank.volume,
+            tank.water_in,
+            tank.water_out,
+            *(mean(history.column(f"{tank.name}.{key}")) for key in keys),
+        )
+        for tank in outline.tanks
+    ]
+    idle = [tank.name for tank in outline.tanks if not tank.counted]
+    return Table(title, header, rows, f"Biogas not counted: {', '.join(idle)}." if idle else "")
+
+
+def events_table(history: History, most: int = 200) -> Table:
+    """The steps at which the mode, the outcome or the set of alarms changed, the latest first."""
+    alarms = history.alarms
+    states = list(zip(history.modes, history.outcomes, map(set, alarms), strict=True))
+    changes = [at for at, state in enumerate(states) if at == 0 or state != states[at - 1]]
+    rows = []
+    for at in reversed(changes[-most:]):
+        row = history[at]
+        cleared = [f"{kind} cleared" for kind in alarms[max(at - 1, 0)] if kind not in row.alarms]
+        standing = [f"{kind}: {message}" for kind, message in row.alarms.items()]
+        when = utc(row.wall_time) if row.wall_time else f"day {number(row.time, 6)}"
+        rows.append((when, row.mode, row.outcome, "; ".join(standing + cleared), row.reason))
+    note = f"The latest {most} of {len(changes):,} changes." if len(changes) > most else ""
+    header = ("When", "Mode", "Outcome", "Alarms", "Reason")
+    return Table("Changes of mode, outcome and alarms", header, rows, note)
