@@ -50,6 +50,9 @@ class FeedLimits:
         supply_min = np.minimum(conditions.supply_min[0, :WATER], attainable)
         return cls(base, low, high, water, supply_min, supply_max)
 
+    def doses(self, feeds: Floats) -> Floats:
+        return carried(self.water_in, feeds - self.base)
+
     def supplied(self, feeds: Floats) -> Floats:
         """(2,): the sum over tanks of water_in · (feed − base)."""
         return (feeds - self.base) @ self.water_in

@@ -99,3 +99,30 @@ class Gradostat:
     def gas_signals(self) -> tuple[str, ...]:
         """`<tank>.biogas`. The signal `biogas` is their sum over all tanks."""
         return tuple(f"{tank}.biogas" for tank in self.network.tanks)
+
+    # Which limits and costs the config has at all. That shapes the problem; their values do not.
+
+    @cached_property
+    def limited_supplies(self) -> Flags:
+        """(3,), in the order of SUPPLIES."""
+        is_set = self.schedule.is_set
+        return is_set("supply_min", -np.inf) | is_set("supply_max", np.inf)
+
+    @cached_property
+    def limited_tanks(self) -> Flags:
+        is_set = self.schedule.is_set
+        return is_set("max_substrate", np.inf) | is_set("max_substrate_out", np.inf)
+
+    @cached_property
+    def damped_feeds(self) -> Flags:
+        """(2, tanks): the feeds whose moves are limited or charged for."""
+        is_set = self.schedule.is_set
+        return (is_set("max_move", np.inf) | is_set("move_cost", 0.0)).reshape(2, -1)
+
+    @cached_property
+    def caps_biogas(self) -> bool:
+        return bool(self.schedule.is_set("biogas_cap", np.inf)[0])
+
+    @cached_property
+    def guards_washout(self) -> bool:
+        return bool(self.schedule.is_set("washout_margin", -np.inf)[0])

@@ -49,6 +49,10 @@ class Kinetics:
         """r(S, X) for arrays (..., tanks), with r(0, 0) = 0."""
         return ratio(self.mu_max * substrate * biomass, self._saturation(biomass) + substrate)
 
+    def uptake(self, substrate: Floats, biomass: Floats) -> Floats:
+        """r / S, which falls with S and rises with X."""
+        return ratio(self.mu_max * biomass, self._saturation(biomass) + substrate)
+
     def growth_gradient(self, substrate: Floats, biomass: Floats) -> tuple[Floats, Floats]:
         """∂r/∂S and ∂r/∂X; 0 at Contois's kink, S = X = 0."""
         saturation = self._saturation(biomass)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.model.arrays import Floats, Indices, ratio
+from mpc.model.arrays import Flags, Floats, Indices, ratio
 from mpc.model.conditions import Channels, Conditions
 from mpc.model.network import Network
 
@@ -63,6 +63,12 @@ class Schedule:
     def mean(self) -> Conditions:
         """The mean over the whole table, as one step."""
         return self.average(self.times[0] + np.array([0.0, self.span]))
+
+    def is_set(self, group: str, absent: float) -> Flags:
+        """For each channel of a group, whether it ever differs from `absent`."""
+        is_set = self.constants != absent
+        is_set[self.varying] = True
+        return is_set[self.channels.groups[group]]
 
     def changes(self, start: float, end: float) -> Floats:
         """`start`, each time before `end` at which a row begins, and `end`."""

@@ -1,9 +1,11 @@
-"""How long an explicit Euler step may be."""
+"""Eigenvalues: whether an equilibrium is stable, and how long an explicit Euler step may be."""
 
 import numpy as np
 
-from mpc.model.arrays import ratio
+from mpc.model.arrays import Floats, ratio
+from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
+from mpc.model.kinetics import Kinetics
 
 _LARGEST_DENSE = 400
 _ROWS_EXAMINED = 8
@@ -31,3 +33,20 @@ def largest_explicit_step(model: Gradostat) -> float:
             steps = ratio(-2 * eigenvalues.real, np.abs(eigenvalues) ** 2)
             step = min(step, float(steps[eigenvalues.real < -1e-12].min(initial=np.inf)))
     return step
+
+
+def decay_rate(conditions: Conditions, kinetics: Kinetics, state: Floats) -> float:
+    """How fast, a day, the slowest disturbance of an equilibrium dies out; negative if one grows."""
+    rates = conditions.transport_matrix() / conditions.network.volume[:, None]
+    by_substrate, by_biomass = kinetics.growth_gradient(*state)
+    jacobian = np.block(
+        [
+            [
+                rates - np.diag(by_substrate / kinetics.biomass_yield),
+                np.diag(-by_biomass / kinetics.biomass_yield),
+            ],
+            [np.diag(by_substrate), rates + np.diag(by_biomass - kinetics.decay)],
+        ]
+    )
+    free = np.r_[np.ones(len(rates), dtype=bool), ~kinetics.constant_biomass]
+    return float(-np.linalg.eigvals(jacobian[np.ix_(free, free)]).real.max())

@@ -1,0 +1,65 @@
+"""The mass balances, and the boundary condition.
+
+V D_t S = −V T / y + (M + L) S + C S_in
+V D_t X =  V T     + (M + L) X + C X_in − decay · V X
+"""
+
+import numpy as np
+
+from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, Indices
+from mpc.optimize.frame import Frame, Unknowns
+
+
+def state_balances(frame: Frame, unknowns: Unknowns) -> None:
+    builder, grid, situation = frame.builder, frame.grid, frame.situation
+    kinetics, volume = situation.kinetics, frame.model.network.volume
+
+    rows = transport(frame, unknowns.states, unknowns.doses, situation.drift)
+    for node, weight in grid.derivative:
+        builder.add(rows, weight[:, None, None] * volume, unknowns.nodes[node])
+    builder.add(rows[:, SUBSTRATE], volume / kinetics.biomass_yield, unknowns.growth)
+    builder.add(rows[:, BIOMASS], -volume, unknowns.growth)
+    builder.add(rows[:, BIOMASS], kinetics.decay * volume, unknowns.states[:, BIOMASS])
+    if kinetics.constant_biomass.any():
+        _hold_biomass(frame, rows[:, BIOMASS], unknowns.states[:, BIOMASS])
+
+    first, last = unknowns.nodes[0], unknowns.nodes[-1]
+    if grid.has_start:
+        if situation.state is None:
+            raise ValueError("a horizon with an initial boundary needs the situation's state")
+        builder.add(builder.equations(first.shape, situation.state), 1.0, first)
+    elif grid.horizon:
+        cycle = builder.equations(first.shape)
+        builder.add(cycle, 1.0, first)
+        builder.add(cycle, -1.0, last)
+
+
+def transport(
+    frame: Frame, states: Indices, doses: Indices, drift: Floats | None = None
+) -> Indices:
+    """Rows (points, 2, tanks) that say −(M + L) · states = C · feeds, for the caller to extend."""
+    builder, network, at = frame.builder, frame.model.network, frame.grid.step_of_point
+    conditions = frame.situation.conditions
+
+    inflow = conditions.water_in[:, None] * conditions.base
+    if drift is not None:
+        # No more can vanish than arrives, or there would be no plan with states of 0 or more.
+        inflow = np.maximum(inflow + network.volume * drift, 0.0)
+    rows = builder.equations(states.shape, inflow[at])
+    builder.add(rows[:, frame.model.decided], -1.0, doses[at])
+    builder.add(rows, conditions.turnover[at, None], states)
+    source, target, diffusion = network.source, network.target, conditions.diffusion[at, None]
+    builder.add(rows[..., target], -conditions.flow[at, None] - diffusion, states[..., source])
+    builder.add(rows[..., source], -diffusion, states[..., target])
+    return rows
+
+
+def _hold_biomass(frame: Frame, rows: Indices, biomass: Indices) -> None:
+    """Where biomass is constant, a free source or sink takes up whatever its balance leaves."""
+    builder, kinetics = frame.builder, frame.situation.kinetics
+    held = kinetics.constant_biomass
+    shape = rows[:, held].shape
+    exchange = frame.situation.conditions.turnover.max(axis=0) * frame.scales.state[BIOMASS]
+    scale = exchange + frame.model.network.volume * frame.scales.growth
+    builder.add(rows[:, held], 1.0, builder.variables(shape, scale[held], -np.inf))
+    builder.add(builder.equations(shape, kinetics.fixed_biomass[held]), 1.0, biomass[:, held])

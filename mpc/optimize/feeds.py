@@ -1,0 +1,117 @@
+"""The decided feeds: their ranges, the supplies they share, their moves and the store."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpc.model.arrays import SUBSTRATE, Floats, Indices, ratio
+from mpc.model.conditions import WATER
+from mpc.model.feed_limits import FeedLimits
+from mpc.optimize.frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Dosing:
+    doses: Indices
+    """(steps, decided feeds)"""
+    supply_rows: dict[int, Indices]
+    """(steps,) for each species whose supply is limited."""
+
+
+def dosing(frame: Frame) -> Dosing:
+    builder, model, conditions = frame.builder, frame.model, frame.situation.conditions
+    low, high, supply_min, supply_max = _ranges(frame)
+    decided, species_of_dose = model.decided, model.decided.nonzero()[0]
+    doses = builder.variables(
+        (len(low), len(species_of_dose)),
+        frame.dose_scale[decided],
+        low[:, decided],
+        high[:, decided],
+    )
+    builder.reward(-frame.worth[:, None] * conditions.dose_cost[:, decided], doses)
+
+    supply_rows = {}
+    for species in range(WATER):
+        if model.limited_supplies[species] or (species == SUBSTRATE and model.store):
+            rows = builder.rows((len(low),), supply_min[:, species], supply_max[:, species])
+            builder.add(rows[:, None], 1.0, doses[:, species_of_dose == species])
+            supply_rows[species] = rows
+    if frame.grid.horizon and model.damped_feeds.any():
+        _moves(frame, doses)
+    if model.store:
+        _store(frame, model.store.capacity, doses[:, species_of_dose == SUBSTRATE])
+    return Dosing(doses, supply_rows)
+
+
+def _ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
+    """The least and most of each dose (steps, 2, tanks) and of each supply (steps, 2)."""
+    situation = frame.situation
+    conditions = situation.conditions
+    low, high = conditions.doses(conditions.lowest_feed), conditions.doses(conditions.highest_feed)
+    supply_min, supply_max = conditions.supply_min[:, :WATER], conditions.supply_max[:, :WATER]
+    if not frame.soft:
+        return low, high, supply_min, supply_max
+
+    # Limits that will collide some day must not deprive today of its plan.
+    supply_max = np.maximum(supply_max, low.sum(axis=2))
+    supply_min = np.minimum(supply_min, np.minimum(high.sum(axis=2), supply_max))
+    if frame.grid.horizon:
+        now = FeedLimits.of_period(
+            conditions, frame.grid.horizon.period, situation.last_feeds, situation.store_level
+        )
+        low[0], high[0] = now.doses(now.low), now.doses(now.high)
+        supply_min[0], supply_max[0] = now.supply_min, now.supply_max
+    return low, high, supply_min, supply_max
+
+
+def _moves(frame: Frame, doses: Indices) -> None:
+    """feed − feed before = up − down, where each feed is base + dose / water_in."""
+    builder, grid, situation = frame.builder, frame.grid, frame.situation
+    conditions, damped = situation.conditions, frame.model.damped_feeds
+    doses = doses[:, damped[frame.model.decided]]
+    base, water = conditions.base[:, damped], conditions.water_in[:, damped.nonzero()[1]]
+    per_dose = ratio(1.0, water)
+
+    base_before, per_dose_before = np.roll(base, 1, axis=0), np.roll(per_dose, 1, axis=0)
+    # A feed has no concentration while no water carries it, and so it makes no move.
+    counts = (per_dose > 0) & (per_dose_before > 0)
+    if grid.has_start:
+        last = np.nan if situation.last_feeds is None else situation.last_feeds[damped]
+        counts[0] = (per_dose[0] > 0) & np.isfinite(last)
+        base_before[0], per_dose_before[0] = np.nan_to_num(last), 0.0
+    rows = builder.equations(doses.shape, counts * (base_before - base))
+    builder.add(rows, counts * per_dose, doses)
+    builder.add(rows, -(counts * per_dose_before), np.roll(doses, 1, axis=0))
+
+    durations = grid.durations
+    periods_apart = (durations + np.r_[durations[0], durations[:-1]]) / (2 * durations[0])
+    reach = conditions.max_move[:, damped] * periods_apart[:, None]
+    if frame.soft:
+        reach[0] = np.inf  # The first step's range already holds its move limit.
+    scale = frame.dose_scale[damped] / np.where(water.any(axis=0), water.max(axis=0), 1.0)
+    direction = np.array([-1.0, 1.0])[:, None, None]
+    moves = builder.variables((2, *doses.shape), scale, 0.0, np.minimum(reach, 1e6 * scale))
+    builder.add(rows, direction, moves)
+    cost = (frame.worth / durations)[:, None] * conditions.move_cost[:, damped]
+    builder.reward(-cost, moves)
+    if frame.soft:
+        builder.add(rows, direction, frame.slack(moves.shape, scale))
+
+
+def _store(frame: Frame, capacity: float, doses: Indices) -> None:
+    """level after <= level before + h · (deliveries − doses): the rest is turned away."""
+    builder, grid, situation = frame.builder, frame.grid, frame.situation
+    durations = grid.durations
+    levels = builder.variables((grid.steps,), capacity, 0.0, capacity)
+    available = durations * situation.conditions.deliveries
+    carried_over = np.ones(grid.steps)
+    if grid.has_start:
+        available[0] += situation.store_level or 0.0
+        carried_over[0] = 0.0
+    rows = builder.rows((grid.steps,), high=available)
+    builder.add(rows, 1.0, levels)
+    builder.add(rows, -carried_over, np.roll(levels, 1))
+    builder.add(rows[:, None], durations[:, None], doses)
+    if frame.soft:
+        step_dose = frame.dose_scale[SUBSTRATE].sum() * durations.mean()
+        builder.add(rows, -1.0, frame.slack((grid.steps,), step_dose))

@@ -1,0 +1,88 @@
+"""What every part of the statement works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpc.model.arrays import SUBSTRATE, Floats, Indices
+from mpc.model.gradostat import Gradostat
+from mpc.optimize.builder import Builder
+from mpc.optimize.grid import Grid
+from mpc.optimize.situation import Situation
+from mpc.optimize.sketch import Scales
+
+# What breaking a soft limit by its whole size costs, in steps' worth of the objective.
+_PENALTY = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One run of the statement. `soft` is the closed loop, where a plan must always exist."""
+
+    builder: Builder
+    model: Gradostat
+    grid: Grid
+    situation: Situation
+    scales: Scales
+    soft: bool
+
+    @cached_property
+    def worth(self) -> Floats:
+        """(steps,): each step's length, discounted from its start."""
+        durations = self.grid.durations
+        return durations * self.model.objective.discount ** (self.grid.edges[:-1] / durations[0])
+
+    @cached_property
+    def gas_per_growth(self) -> Floats:
+        """(tanks,): counted biogas a day for each unit of T."""
+        model = self.model
+        return (
+            self.situation.kinetics.gas_per_growth * model.network.volume * model.objective.counted
+        )
+
+    @cached_property
+    def gas_scale(self) -> float:
+        return float(self.gas_per_growth @ self.scales.growth) or 1.0
+
+    @cached_property
+    def dose_scale(self) -> Floats:
+        """(2, tanks): a mass a day that matters to each tank."""
+        conditions, volume = self.situation.conditions, self.model.network.volume
+        water = np.maximum(conditions.water_in.max(axis=0), 1e-3 * conditions.turnover.max(axis=0))
+        scale = self.scales.state * water
+        scale[SUBSTRATE] += self.scales.growth * volume / self.situation.kinetics.biomass_yield
+        return np.where(scale > 0, scale, 1.0)
+
+    @cached_property
+    def step_worth(self) -> float:
+        """About what one step adds to the objective."""
+        conditions = self.situation.conditions
+        daily = np.abs(conditions.price).max() * self.gas_scale + sum(
+            target.weight
+            * (self.gas_scale if target.tank is None else self.scales.state[SUBSTRATE, target.tank])
+            for target in self.model.objective.targets
+        )
+        daily = daily or (np.abs(conditions.dose_cost) * self.dose_scale).sum() or 1.0
+        return float(daily * self.worth.sum() / self.grid.steps)
+
+    def slack(self, shape: tuple[int, ...], scale: Floats | float) -> Indices:
+        """Variables by which a soft limit of size `scale` is broken, at a price that deters it."""
+        slack = self.builder.variables(shape, scale)
+        self.builder.reward(-_PENALTY * self.step_worth / scale, slack)
+        return slack
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """The variables that the parts of the statement share."""
+
+    nodes: Indices
+    """(nodes, 2, tanks): S and X."""
+    states: Indices
+    """(points, 2, tanks): the nodes at which the balances hold."""
+    growth: Indices
+    """(points, tanks): the paper's T."""
+    doses: Indices
+    """(steps, decided feeds): water_in · (feed − base). Unlike the feed itself, this enters the
+    balances and the supplies linearly whatever the water does."""

@@ -1,0 +1,178 @@
+"""Relax, solve, and repair only if the relaxation was not exact."""
+
+import time
+from functools import cached_property
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+
+from mpc.errors import InfeasibleError, InputError, SolverError
+from mpc.model.arrays import ratio
+from mpc.model.conditions import SUPPLIES
+from mpc.model.gradostat import Gradostat
+from mpc.model.horizon import Horizon
+from mpc.optimize.bounds import state_bounds
+from mpc.optimize.conflicts import conflicting_limits
+from mpc.optimize.grid import Grid
+from mpc.optimize.relaxation import Outcome, Relaxation
+from mpc.optimize.situation import Plan, Situation
+from mpc.optimize.state_limits import violations
+from mpc.optimize.statement import Growth
+from mpc.solvers.checked import FALLBACK, require_installed
+from mpc.solvers.names import DEFAULT_SOLVER
+from mpc.solvers.program import Status
+
+if TYPE_CHECKING:
+    from mpc.optimize.repair import Repair
+
+EXACT = 1e-5
+"""The exactness error up to which the relaxed decisions are used as they are."""
+
+
+class Planner:
+    """Plans over a horizon, or with None finds the best steady state.
+
+    With `soft`, as in closed loop, limits on the states may be broken at a high price, so that a
+    plant that is already over one still gets its best move.
+    """
+
+    def __init__(
+        self,
+        model: Gradostat,
+        horizon: Horizon | None,
+        solver: str = DEFAULT_SOLVER,
+        bounds: str = "tight",
+        *,
+        soft: bool = False,
+    ) -> None:
+        require_installed(solver)
+        self._model, self._grid, self._soft = model, Grid.of(horizon), soft
+        self._tight = bounds == "tight"
+        self._always_local = solver == "ipopt"
+        self._solver = DEFAULT_SOLVER if self._always_local else solver
+        self._cones, self._bounded = (
+            Relaxation(model, self._grid, growth, self._solver, soft)
+            for growth in (Growth.CONES, Growth.BOUNDED)
+        )
+
+    def plan(self, situation: Situation) -> Plan:
+        """Raises `InfeasibleError` or `SolverError` rather than return what cannot be trusted."""
+        started = time.perf_counter()
+        relaxed, error = self._relax(situation)
+        real = relaxed
+        if error > EXACT or self._always_local:
+            real = self._repair.solve(situation, relaxed)
+            if real.solution.status is Status.INFEASIBLE and not self._soft:
+                raise InfeasibleError(
+                    "the relaxation meets the limits only by slowing the microbes, and no plan was "
+                    f"found that meets them under the true kinetics; loosen {self._missed(situation)}"
+                )
+            if not real.solved:
+                raise SolverError(f"the inexact plan could not be repaired: {real.solution.detail}")
+        return self._read(situation, relaxed, real, error, started)
+
+    @cached_property
+    def _repair(self) -> "Repair":
+        from mpc.optimize.repair import Repair
+
+        return Repair(self._model, self._grid, self._soft)
+
+    def _relax(self, situation: Situation) -> tuple[Outcome, float]:
+        """The tightest relaxation that is needed, and its exactness error."""
+        if self._model.kinetics.monod.any():
+            outcome = self._solve_bounded(self._bounded, situation)
+        else:
+            outcome = self._cones.solve(situation)
+            if outcome.solved:
+                error = outcome.exactness_error(situation)
+                if error <= EXACT or not self._grid.is_monotone:
+                    return outcome, error
+                tighter = self._solve_bounded(self._bounded, situation)
+                # Where a solver stumbles on the tighter program, the first still gives a bound.
+                status = tighter.solution.status
+                if tighter.solved or (status is Status.INFEASIBLE and not self._soft):
+                    outcome = tighter
+        if not outcome.solved:
+            self._explain(situation, outcome)
+        return outcome, outcome.exactness_error(situation)
+
+    def _solve_bounded(self, relaxation: Relaxation, situation: Situation) -> Outcome:
+        bounds = state_bounds(self._grid, situation, self._tight)
+        if self._model.kinetics.monod.any() and not np.isfinite(bounds.high).all():
+            raise InputError("Monod growth needs a limit on every decided feed; give each a max")
+        return relaxation.solve(situation, bounds)
+
+    def _explain(self, situation: Situation, failed: Outcome) -> NoReturn:
+        if failed.solution.status is Status.UNBOUNDED:
+            raise InputError("the objective has no upper limit; give each decided feed a max")
+        if failed.solution.status is not Status.INFEASIBLE:
+            raise SolverError(f"no solver found an answer: {failed.solution.detail}")
+        probe = Relaxation(self._model, self._grid, Growth.BOUNDED, FALLBACK, self._soft)
+
+        def is_infeasible(trial: Situation) -> bool:
+            bounds = state_bounds(self._grid, trial, self._tight)
+            if not np.isfinite(bounds.high).all():
+                bounds = state_bounds(self._grid, situation, tight=False)
+            return probe.solve(trial, bounds).solution.status is Status.INFEASIBLE
+
+        limits = conflicting_limits(self._model, situation, is_infeasible)
+        if not limits:
+            raise InfeasibleError(
+                "no trajectory of this scheme keeps every concentration at 0 or more; shorten "
+                "the steps, or use implicit-euler"
+            )
+        if len(limits) == 1:
+            raise InfeasibleError(f"no decision can meet {limits[0]}; loosen it")
+        raise InfeasibleError(f"these limits conflict: {', '.join(limits)}; loosen one of them")
+
+    def _missed(self, situation: Situation) -> str:
+        """The limits that the best real plan breaks when it is allowed to."""
+        lenient = Planner(self._model, self._grid.horizon, self._solver, soft=True)
+        return ", ".join(lenient.plan(situation).violations) or "the limits on the substrate"
+
+    def _read(
+        self, situation: Situation, relaxed: Outcome, real: Outcome, error: float, started: float
+    ) -> Plan:
+        grid, model, conditions = self._grid, self._model, situation.conditions
+        values, unknowns = np.maximum(real.values, 0.0), real.statement.unknowns
+        doses = np.zeros(conditions.base.shape)
+        doses[:, model.decided] = values[unknowns.doses]
+        feeds = conditions.base + ratio(doses, conditions.water_in[:, None])
+        feeds = np.minimum(np.maximum(feeds, conditions.lowest_feed), conditions.highest_feed)
+        growth = grid.shares @ grid.by_step(values[unknowns.growth])
+        biogas = growth * (situation.kinetics.gas_per_growth * model.network.volume)
+
+        objective, bound = real.objective, relaxed.objective
+        size = max(abs(bound), abs(objective), 1e-6 * real.statement.scaling.objective)
+        if 0 < objective - bound <= EXACT * size:
+            bound = objective  # The two solvers' tolerances, not a real excess.
+        nodes = values[unknowns.nodes]
+        return Plan(
+            conditions,
+            grid.edges,
+            nodes[grid.node_of_edge],
+            feeds,
+            biogas if situation.gas_bias is None else biogas + situation.gas_bias,
+            relaxed_objective=bound,
+            objective=objective,
+            gap=max(bound - objective, 0.0) / size,
+            exactness_error=error,
+            solver="ipopt" if self._always_local else relaxed.solver,
+            solve_seconds=time.perf_counter() - started,
+            fell_back=relaxed.solver != self._solver,
+            repaired=error > EXACT,
+            violations=violations(grid, conditions, nodes) if model.limited_tanks.any() else {},
+            supply_values=self._supply_values(real),
+        )
+
+    def _supply_values(self, outcome: Outcome) -> dict[str, float]:
+        """The gain for one more kg of a supply, spread evenly over the horizon."""
+        duals, scaling = outcome.solution.row_duals, outcome.statement.scaling
+        if duals is None:
+            return {}
+        per_day = scaling.objective / self._grid.edges[-1]
+        return {
+            SUPPLIES[species]: float((duals[rows] / scaling.rows[rows]).sum() * per_day)
+            for species, rows in outcome.statement.supply_rows.items()
+            if self._model.limited_supplies[species]
+        }

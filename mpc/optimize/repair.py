@@ -1,0 +1,54 @@
+"""From an inexact relaxed optimum to decisions that the true kinetics can follow."""
+
+import numpy as np
+
+from mpc.model.arrays import BIOMASS, SUBSTRATE
+from mpc.model.gradostat import Gradostat
+from mpc.optimize.builder import Builder
+from mpc.optimize.frame import Frame
+from mpc.optimize.grid import Grid
+from mpc.optimize.relaxation import Outcome, start_from
+from mpc.optimize.situation import Situation
+from mpc.optimize.sketch import sketch
+from mpc.optimize.statement import Growth, state_problem
+from mpc.solvers.ipopt import Ipopt, Saturation
+from mpc.solvers.program import Status
+
+
+class Repair:
+    """The same statement with T = r(S, X), which is not convex, solved locally."""
+
+    def __init__(self, model: Gradostat, grid: Grid, soft: bool) -> None:
+        self._model, self._grid, self._soft = model, grid, soft
+        self._builder = Builder()
+        self._solver: Ipopt | None = None
+
+    def solve(self, situation: Situation, relaxed: Outcome) -> Outcome:
+        scales, kinetics = relaxed.scales, situation.kinetics
+        frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)
+        statement = state_problem(frame, Growth.UNTIED)
+        program, unknowns = statement.program, statement.unknowns
+        if self._solver is None:
+            parts = unknowns.states[:, SUBSTRATE], unknowns.states[:, BIOMASS], unknowns.growth
+            self._solver = Ipopt(program.structure, np.array([part.ravel() for part in parts]))
+
+        substrate, biomass = scales.state
+        half = kinetics.half_saturation / substrate
+        growth = Saturation(
+            *(
+                np.tile(per_tank, self._grid.points)
+                for per_tank in (
+                    kinetics.mu_max * biomass / scales.growth,
+                    half * biomass * kinetics.contois,
+                    half * ~kinetics.contois,
+                )
+            )
+        )
+        size = len(program.gain)
+        solution = self._solver.solve(
+            program, growth, relaxed.values[:size] / statement.scaling.variables
+        )
+        if solution.status is not Status.OPTIMAL:
+            rough = sketch(self._grid, situation, self._model.decided)
+            solution = self._solver.solve(program, growth, start_from(rough, statement))
+        return Outcome(statement, solution, "ipopt", scales)

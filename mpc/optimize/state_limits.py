@@ -1,0 +1,85 @@
+"""Limits on what is in the tanks and what leaves them, and the margin against washout."""
+
+import numpy as np
+
+from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, ratio
+from mpc.model.conditions import Conditions
+from mpc.optimize.balances import transport
+from mpc.optimize.frame import Frame, Unknowns
+from mpc.optimize.grid import Grid
+
+_UNSEEN = 1e-5
+
+
+def substrate_limits(frame: Frame, unknowns: Unknowns) -> None:
+    """S <= max_substrate and water_out · S <= max_substrate_out, wherever a decision can tell."""
+    limited = frame.model.limited_tanks
+    if not limited.any():
+        return
+    builder, conditions, at = frame.builder, frame.situation.conditions, frame.grid.step_of_point
+    most = np.minimum(
+        conditions.max_substrate, ratio(conditions.max_substrate_out, conditions.water_out, np.inf)
+    )[at][:, limited]
+    substrate = unknowns.nodes[-frame.grid.points :, SUBSTRATE][:, limited]
+    typical = frame.scales.state[SUBSTRATE, limited]
+    # A limit that is out of sight stays finite, since an empty row upsets some back ends.
+    rows = builder.rows(substrate.shape, high=np.minimum(most, 1e6 * typical))
+    builder.add(rows, 1.0, substrate)
+    if frame.soft:
+        builder.add(rows, -1.0, frame.slack(substrate.shape, np.clip(most, 0.1 * typical, typical)))
+
+
+def violations(grid: Grid, conditions: Conditions, nodes: Floats) -> dict[str, float]:
+    """For each substrate limit that the planned `nodes` exceed, the most by which they do."""
+    at, substrate = grid.step_of_point, nodes[-grid.points :, SUBSTRATE]
+    found = {}
+    for key, level, limit in (
+        ("max_substrate", substrate, conditions.max_substrate[at]),
+        (
+            "max_substrate_out",
+            substrate * conditions.water_out[at],
+            conditions.max_substrate_out[at],
+        ),
+    ):
+        excess = (level - limit).max(axis=0)
+        for tank in np.flatnonzero(excess > _UNSEEN * level.max(axis=0) + 1e-12):
+            found[f"{conditions.network.tanks[tank]}.{key}"] = float(excess[tank])
+    return found
+
+
+def washout_margin(frame: Frame, unknowns: Unknowns) -> None:
+    """μ(Z̄ / y, 0) >= margin + decay + (−M_ii − L_ii) / V in every tank.
+
+    Z̄ = X̄ + y S̄ is what the feeds would bring to each tank if nothing grew. A few microbes then
+    multiply faster than they are lost, so the washout equilibrium repels.
+    """
+    if not frame.model.guards_washout:
+        return
+    builder, conditions, at = frame.builder, frame.situation.conditions, frame.grid.step_of_point
+    kinetics, volume = frame.situation.kinetics, frame.model.network.volume
+    shape = unknowns.growth.shape
+
+    # Biomass that is held constant cannot wash out.
+    loss = conditions.washout_margin[:, None] + kinetics.decay + conditions.turnover / volume
+    rate = builder.variables(shape, kinetics.mu_max, 0.0, kinetics.mu_max)
+    needed = builder.rows(shape, low=np.maximum(loss[at], 0.0) * ~kinetics.constant_biomass)
+    builder.add(needed, 1.0, rate)
+    if frame.soft:
+        builder.add(needed, 1.0, frame.slack(shape, kinetics.mu_max))
+
+    # Contois's μ(s, 0) is mu_max for any s; Monod's is a cone in s.
+    monod = kinetics.monod
+    if not monod.any():
+        return
+    total = frame.scales.state[SUBSTRATE] + frame.scales.state[BIOMASS] / kinetics.biomass_yield
+    unreacted = builder.variables(unknowns.states.shape, total)
+    transport(frame, unreacted, unknowns.doses)
+    shape = rate[:, monod].shape
+    substrate = builder.variables(shape, total[monod])
+    blend = builder.equations(shape)
+    builder.add(blend, -1.0, substrate)
+    builder.add(blend, 1.0, unreacted[:, SUBSTRATE, monod])
+    builder.add(blend, 1 / kinetics.biomass_yield[monod], unreacted[:, BIOMASS, monod])
+    one = builder.variables(shape, 1.0, 0.0, 1.0)
+    mu_max = kinetics.mu_max[monod]
+    builder.cones(rate[:, monod], mu_max / kinetics.half_saturation[monod], substrate, mu_max, one)

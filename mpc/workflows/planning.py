@@ -1,0 +1,100 @@
+"""One solve from a config: over its horizon, or in steady state."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpc.config.load import Config
+from mpc.model.arrays import SPECIES, Floats
+from mpc.model.horizon import Horizon
+from mpc.model.stability import decay_rate
+from mpc.optimize.planner import Planner
+from mpc.optimize.situation import Plan, Situation
+
+
+@dataclass(frozen=True, eq=False)
+class PlanResult:
+    """`summary` is what `--json` prints. The arrays are in base units, tanks in the config's order."""
+
+    summary: dict[str, Any]
+    _plan: Plan
+
+    @property
+    def times(self) -> Floats:
+        """(steps + 1,): when each step starts, and the last one ends."""
+        return self._plan.edges
+
+    @property
+    def states(self) -> Floats:
+        """(steps + 1, 2, tanks): substrate and biomass at `times`."""
+        return self._plan.states
+
+    @property
+    def feeds(self) -> Floats:
+        """(steps, 2, tanks): substrate_in and biomass_in during each step."""
+        return self._plan.feeds
+
+    @property
+    def biogas(self) -> Floats:
+        """(steps, tanks): biogas a day during each step."""
+        return self._plan.biogas
+
+
+def plan(config: Config) -> PlanResult:
+    """The best feeds over the config's horizon. Raises `InfeasibleError` if limits conflict."""
+    best = _solve(config, config.horizon())
+    return PlanResult(summary_of(config, best), best)
+
+
+def steady(config: Config) -> PlanResult:
+    """The best steady state under the series' mean conditions, and whether it is stable."""
+    best = _solve(config, None)
+    return PlanResult(summary_of(config, best) | steady_summary(config, best), best)
+
+
+def situation_of(config: Config, horizon: Horizon | None) -> Situation:
+    """What the config itself says of the start and of the future."""
+    model = config.model
+    if horizon is None:
+        return Situation(model.schedule.mean(), model.kinetics)
+    conditions = model.schedule.average(horizon.edges)
+    if horizon.periodic:
+        return Situation(conditions, model.kinetics)
+    level = model.store.initial if model.store else None
+    return Situation(conditions, model.kinetics, config.initial_state(), store_level=level)
+
+
+def summary_of(config: Config, best: Plan) -> dict[str, Any]:
+    model = config.model
+    return {
+        "relaxed_objective": best.relaxed_objective,
+        "exactness_error": best.exactness_error,
+        "objective": best.objective,
+        "gap": best.gap,
+        "solver": best.solver,
+        "solve_seconds": best.solve_seconds,
+        "feeds": dict(zip(model.feed_signals, best.feeds[0][model.decided].tolist(), strict=True)),
+        "pumps": dict(zip(model.pumps.names, best.pumps[0].tolist(), strict=True)),
+        "supply_values": best.supply_values,
+    }
+
+
+def steady_summary(config: Config, best: Plan) -> dict[str, Any]:
+    state = best.states[0]
+    names = (*SPECIES, *(f"{species}_in" for species in SPECIES), "biogas")
+    columns = np.vstack([state, best.feeds[0], best.biogas]).T.tolist()
+    return {
+        "stable": decay_rate(best.conditions, config.model.kinetics, state) > 0,
+        "tanks": {
+            tank: dict(zip(names, column, strict=True))
+            for tank, column in zip(config.model.network.tanks, columns, strict=True)
+        },
+    }
+
+
+def _solve(config: Config, horizon: Horizon | None) -> Plan:
+    config.require_working_plant()
+    solver = config.settings.solver
+    planner = Planner(config.model, horizon, solver.name, solver.bounds)
+    return planner.plan(situation_of(config, horizon))
