@@ -33,7 +33,7 @@ class SupervisorSection(Section):
     hold: Span | None = None
     bridge: Span | None = None
     follow_tolerance: Annotated[float, quantity_of(units.DIMENSIONLESS, Sign.POSITIVE)] = 0.05
-    sensors: dict[str, SensorSection] = {}
+    sensors: dict[str, SensorSection] = Field(default_factory=dict)
 
 
 class JournalSection(Section):

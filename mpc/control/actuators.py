@@ -67,7 +67,7 @@ class Actuators:
 
     @property
     def start(self) -> Floats:
-        """(2, tanks), NaN where unknown: where the next move starts from, so that it has no bump."""
+        """(2, tanks), NaN where unknown: what the next move starts from, to have no bump."""
         return self._spread(self._start.values(), nan)
 
     def acting(self, base: Floats) -> Floats:

@@ -266,7 +266,7 @@ class Loop:
         return move, sent
 
     def _hold(self, time: float, conditions: Conditions) -> Floats:
-        """Tell the estimator what really acts from `time` on, which need not be what was planned."""
+        """Tell the estimator what really acts from `time` on: it need not be what was planned."""
         now = conditions[:1]
         if (run_time := self._actuators.pump_run_time(time)) is not None:
             now = now.with_open(self._model.network.pumps, run_time > 0)

@@ -7,6 +7,8 @@ import numpy as np
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Channels, Conditions
 
+UNLIMITED = 1e20
+"""A tag cannot hold infinity, so this much or more stands for no limit."""
 _GROUPS = ("feed_min", "feed_max", "supply_min", "supply_max", "max_substrate", "max_substrate_out")
 
 
@@ -31,6 +33,8 @@ def narrowed(conditions: Conditions, limits: Mapping[str, float]) -> Conditions:
     """Each tag's value holds over the whole horizon, within the config's own min and max."""
     changes: dict[str, Floats] = {}
     for name, value in limits.items():
+        if value >= UNLIMITED:
+            continue
         own, other = conditions.channel(name), _opposite(name)
         if name.endswith(".min") and other is not None:
             ceiling = np.minimum(conditions.channel(other), limits.get(other, np.inf))

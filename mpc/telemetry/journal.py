@@ -1,0 +1,217 @@
+"""The daemon's record of every step, in SQLite. docs/daemon.md gives the format."""
+
+import json
+import logging
+import math
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from mpc.control.record import StepRecord
+from mpc.errors import InputError
+from mpc.telemetry.history import History, PlantOutline, Row
+
+logger = logging.getLogger(__name__)
+
+FILE_NAME = "journal.sqlite"
+SCHEMA_VERSION = 1
+_BACKLOG_ROWS = 1000
+_DELETED_PER_STEP = 1000  # So that a shorter retention cannot stall one step.
+_ROW = "time, wall_time, mode, outcome, reason, alarms, columns"
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE steps (
+    id INTEGER PRIMARY KEY,
+    time REAL NOT NULL,
+    wall_time REAL NOT NULL,
+    mode TEXT NOT NULL,
+    outcome TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    alarms TEXT NOT NULL,
+    columns TEXT NOT NULL,
+    inputs TEXT NOT NULL,
+    plan TEXT,
+    written TEXT NOT NULL
+);
+CREATE INDEX steps_by_wall_time ON steps (wall_time);
+CREATE TABLE memory (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+PRAGMA user_version = {SCHEMA_VERSION};
+COMMIT;
+"""
+
+
+class Journal:
+    """Each step is one transaction, synced to the disk.
+
+    A disk that fails never raises: `problem` says what is wrong, and the rows wait in memory for
+    the next step that can write them.
+    """
+
+    def __init__(self, state_dir: Path) -> None:
+        self.path = state_dir / FILE_NAME
+        self.problem: str | None = None
+        self._database: sqlite3.Connection | None = None
+        self._backlog: deque[tuple[Any, ...]] = deque(maxlen=_BACKLOG_ROWS)
+        self._memory: dict[str, str] = {}
+
+    def recall(self, key: str) -> Any:
+        """What was last remembered under `key`, or None."""
+        with self._surviving():
+            return _recall(self._open(), key)
+        return None
+
+    def remember(self, key: str, value: Any) -> None:
+        """Store `value` together with the next row."""
+        self._memory[key] = json.dumps(value)
+
+    def latest(self, count: int) -> list[Row]:
+        with self._surviving():
+            query = f"SELECT {_ROW} FROM steps ORDER BY id DESC LIMIT ?"
+            return [_row(*fields) for fields in self._open().execute(query, (count,))][::-1]
+        return []
+
+    def append(self, row: Row, record: StepRecord, keep: int) -> None:
+        """Commit the step, and drop all but the newest `keep` rows.
+
+        Counting rows, not dates, keeps a jump of the wall clock from wiping the history.
+        """
+        self._backlog.append(_fields(row, record))
+        with self._surviving(), self._open() as database:
+            database.execute(
+                "DELETE FROM steps WHERE id <= (SELECT max(id) FROM steps) - ? "
+                "AND id < (SELECT min(id) FROM steps) + ?",
+                (keep - len(self._backlog), _DELETED_PER_STEP),
+            )
+            database.executemany(
+                f"INSERT INTO steps ({_ROW}, inputs, plan, written) VALUES (?,?,?,?,?,?,?,?,?,?)",
+                self._backlog,
+            )
+            database.executemany("REPLACE INTO memory VALUES (?, ?)", self._memory.items())
+            database.commit()
+            self._backlog.clear()
+            self._memory.clear()
+            self.problem = None
+
+    def close(self) -> None:
+        if self._database is not None:
+            with suppress(sqlite3.Error):
+                self._database.close()
+            self._database = None
+
+    def _open(self) -> sqlite3.Connection:
+        if self._database is not None and not self.path.exists():
+            self.close()  # It was deleted to make room, and rows written to it would be lost.
+        if self._database is None:
+            self._database = database = sqlite3.connect(self.path, timeout=0.2)
+            version = _version(database, self.path)
+            database.execute("PRAGMA journal_mode = WAL")  # A report may read while we write.
+            database.execute("PRAGMA synchronous = FULL")
+            database.execute("PRAGMA cache_size = -256")
+            if version == 0:
+                database.executescript(_SCHEMA)
+        return self._database
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            self.problem = f"cannot write {self.path}: {error}; check the disk and its free space"
+            self.close()
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                self._set_aside()
+
+    def _set_aside(self) -> None:
+        aside = f"{self.path}.damaged-{time.time_ns()}"
+        for suffix in ("", "-wal", "-shm"):
+            with suppress(OSError):
+                Path(f"{self.path}{suffix}").rename(aside + suffix)
+        logger.error("The journal is damaged. It is kept as %s, and a new one is begun", aside)
+
+
+def read_history(
+    state_dir: Path, start: datetime | None = None, end: datetime | None = None
+) -> History:
+    """The steps taken from `start` to `end` by the wall clock, also while the daemon runs."""
+    span = (start.timestamp() if start else -math.inf, end.timestamp() if end else math.inf)
+    query = f"SELECT {_ROW} FROM steps WHERE wall_time BETWEEN ? AND ? ORDER BY id"
+    with _reading(state_dir) as database:
+        return History(rows=(_row(*fields) for fields in database.execute(query, span)))
+
+
+def read_outline(state_dir: Path) -> PlantOutline:
+    """The plant as the daemon's latest config described it."""
+    with _reading(state_dir) as database:
+        outline = _recall(database, "outline")
+    if outline is None:
+        raise InputError(f"{state_dir}: the journal holds no step yet; wait for the first")
+    return PlantOutline.from_json(outline)
+
+
+@contextmanager
+def _reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
+    path = Path(state_dir) / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{state_dir} holds no {FILE_NAME}; give the --state-dir of a run")
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    try:
+        with closing(sqlite3.connect(uri, uri=True)) as database:
+            _version(database, path)
+    except sqlite3.Error:
+        # With no daemon and no right to write beside the journal, it can be read only so.
+        uri += "" if Path(f"{path}-wal").exists() else "&immutable=1"
+    try:
+        with closing(sqlite3.connect(uri, uri=True)) as database:
+            _version(database, path)
+            yield database
+    except sqlite3.Error as error:
+        raise InputError(f"cannot read {path}: {error}; check who may read it") from None
+
+
+def _version(database: sqlite3.Connection, path: Path) -> int:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > SCHEMA_VERSION:
+        raise InputError(
+            f"{path} has format {version}, and this release knows {SCHEMA_VERSION}; "
+            "upgrade gradostat-mpc, or give another --state-dir"
+        )
+    return version
+
+
+def _recall(database: sqlite3.Connection, key: str) -> Any:
+    found = database.execute("SELECT value FROM memory WHERE key = ?", (key,)).fetchone()
+    return json.loads(found[0]) if found else None
+
+
+def _row(
+    time: float, wall_time: float, mode: str, outcome: str, reason: str, alarms: str, columns: str
+) -> Row:
+    return Row(time, wall_time, mode, outcome, reason, json.loads(alarms), json.loads(columns))
+
+
+def _fields(row: Row, record: StepRecord) -> tuple[Any, ...]:
+    inputs = {
+        name: [_finite(reading.value), doubt.flaw if (doubt := record.doubts.get(name)) else "good"]
+        for name, reading in record.readings.items()
+    }
+    plan = None
+    if made := record.plan:
+        numbers = ("objective", "relaxed_objective", "gap", "exactness_error", "solve_seconds")
+        summary: dict[str, Any] = {key: _finite(getattr(made, key)) for key in numbers}
+        plan = _json(summary | {"solver": made.solver, "violations": made.violations})
+    words = (row.time, row.wall_time, row.mode, row.outcome, row.reason)
+    return *words, _json(row.alarms), _json(row.values), _json(inputs), plan, _json(record.written)
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
+def _json(mapping: Mapping[str, Any]) -> str:
+    return json.dumps(dict(mapping), separators=(",", ":"))
