@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mpc.cli import common
+from mpc.cli import certificate, check, common, init, plant, report, run, simulate, study
 from mpc.errors import GradostatError
 
 # The matrices are small: more threads cost more than they give, and starve parallel runs.
@@ -49,6 +49,18 @@ def _gradostat(
 
 
 # Commands, in the order of the help.
+app.command()(init.init)
+app.command()(check.check)
+app.command()(simulate.simulate)
+app.command()(study.study)
+app.command()(run.run)
+app.command()(plant.plant)
+app.command()(report.report)
+app.command()(certificate.certificate)
+app.command()(run.run)
+app.command()(plant.plant)
+app.command()(check.check)
+app.command()(certificate.certificate)
 
 
 def main() -> None:

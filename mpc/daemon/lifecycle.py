@@ -4,7 +4,7 @@ import os
 import signal
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 
@@ -21,6 +21,7 @@ class Lifecycle:
     def __init__(self) -> None:
         self.stopping = False
         self.reload_wanted = False
+        self.on_stop: Callable[[], None] = lambda: None
         self.alive_at = time.monotonic()
         self._woken: SimpleQueue[None] = SimpleQueue()  # Unlike an Event, safe in a handler.
         self._socket_path = os.environ.get("NOTIFY_SOCKET", "")
@@ -86,6 +87,7 @@ class Lifecycle:
         if not self.stopping:
             self.stopping = True
             signal.setitimer(signal.ITIMER_REAL, _GRACE_SECONDS, _GRACE_SECONDS)
+            self.on_stop()
             self._woken.put(None)
 
     def _on_reload(self, *_: object) -> None:

@@ -1,0 +1,76 @@
+"""`gradostat check`: what would keep the daemon from working, found without writing anything."""
+
+from dataclasses import dataclass, field
+from time import time
+from typing import TYPE_CHECKING
+
+from mpc.config.load import Config
+from mpc.config.opcua import SECONDS_PER_DAY, OpcUaSection
+from mpc.config.signals import Role, tag_scales
+from mpc.control.observability import observability_warnings
+from mpc.control.validation import Validator
+from mpc.daemon.readiness import is_active, require_runnable, tagged
+from mpc.plants.protocol import PlantUnreachable, Reading
+
+if TYPE_CHECKING:
+    from mpc.plants.opcua.tags import TagReport
+
+_RENEW_DAYS = 30
+
+
+@dataclass
+class Inspection:
+    """A problem keeps some part of control from working; a warning is worth knowing."""
+
+    tags: "list[TagReport]" = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def inspect(config: Config) -> Inspection:
+    """Raises InputError for a fault of the config itself."""
+    found, opcua = Inspection(), config.settings.opcua
+    if opcua is None:
+        return found
+    if config.settings.control:
+        require_runnable(config)
+    else:
+        found.warnings.append("there is no `control` section, which `gradostat run` needs")
+    found.warnings += observability_warnings(config, tagged(config, Role.STATE, Role.GAS))
+    if is_active(config):
+        if "heartbeat" not in opcua.tags:
+            found.warnings.append("no heartbeat is tagged, so the PLC cannot tell a dead daemon")
+        if "permit" not in opcua.tags:
+            found.warnings.append("no permit is tagged, so operators cannot stop the writing")
+    _inspect_server(config, opcua, found)
+    _judge_tags(config, found)
+    return found
+
+
+def _inspect_server(config: Config, opcua: OpcUaSection, found: Inspection) -> None:
+    from mpc.plants.opcua.plant import OpcUaPlant
+
+    with OpcUaPlant(opcua, tag_scales(opcua.tags, config.signals)) as plant:
+        try:
+            found.tags = plant.inspect()
+        except PlantUnreachable as error:
+            found.problems.append(str(error))
+        for role, expiry in plant.certificate_expiry().items():
+            if (days := (expiry - time()) / SECONDS_PER_DAY) < _RENEW_DAYS:
+                when = f"expires in {days:.0f} days" if days > 0 else "has expired"
+                found.warnings.append(f"the {role} certificate {when}; renew it")
+
+
+def _judge_tags(config: Config, found: Inspection) -> None:
+    readings = {tag.name: Reading(tag.value, tag.quality, detail=tag.problem) for tag in found.tags}
+    if config.settings.control:
+        doubts = Validator(config, frozenset()).validate(0.0, readings).doubts
+        found.problems += [f"{name} is {doubt}" for name, doubt in doubts.items()]
+    else:
+        found.problems += [f"{tag.name}: {tag.problem}" for tag in found.tags if tag.problem]
+    written = set(tagged(config, Role.FEED, Role.PUMP, Role.HEARTBEAT))
+    for tag in found.tags:
+        if tag.name in written and tag.data_type and not tag.writable:
+            (found.problems if is_active(config) else found.warnings).append(
+                f"{tag.name} is not writable, as active mode needs; grant the right on the server"
+            )

@@ -1,0 +1,107 @@
+"""What the daemon shows of itself: metrics, health, the status page, and changes in the log."""
+
+import logging
+import time
+from collections.abc import Mapping
+from http import HTTPStatus
+
+from prometheus_client import generate_latest
+
+from mpc.control.supervisor import Outcome
+from mpc.daemon.lifecycle import Lifecycle
+from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.http import Response, Routes
+from mpc.telemetry.logs import event
+from mpc.telemetry.metrics import Metrics, Vitals
+
+logger = logging.getLogger(__name__)
+step_logger = logging.getLogger("mpc.daemon.steps")
+
+RECENT_STEPS = 288
+_PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Monitor:
+    """The main thread calls `show`; the routes are served from others."""
+
+    def __init__(self, lifecycle: Lifecycle) -> None:
+        self.metrics = Metrics()
+        self.history = History(RECENT_STEPS)
+        self.outline: PlantOutline | None = None
+        self.patience = 60.0
+        """The seconds without a pulse after which the main thread counts as stuck."""
+        self._lifecycle = lifecycle
+
+    @property
+    def routes(self) -> Routes:
+        return {
+            "/": self._status_page,
+            "/metrics": self._exposition,
+            "/healthz": self._health,
+            "/readyz": self._readiness,
+        }
+
+    def show(self, vitals: Vitals) -> None:
+        before, self.metrics.vitals = self.metrics.vitals, vitals
+        record = vitals.record
+        if record and not (before and before.record is record):
+            step_logger.debug("Day %g: %s, %s", record.time, record.outcome, record.reason)
+        if record and not (before and before.record and before.mode == vitals.mode):
+            extra = event("mode", mode=vitals.mode, day=record.time)
+            logger.info("Mode %s: %s", vitals.mode, record.reason, extra=extra)
+            self._lifecycle.notify(f"STATUS={vitals.mode}")
+        self._log_alarms(_causes(before) if before else {}, vitals)
+
+    def _log_alarms(self, before: Mapping[str, object], vitals: Vitals) -> None:
+        """An alarm is logged when it is raised or its cause changes, not in every step."""
+        for kind, cause in _causes(vitals).items():
+            if kind not in before or before[kind] != cause:
+                extra = event("alarm", alarm=kind)
+                logger.warning("Alarm %s: %s", kind, vitals.alarms[kind], extra=extra)
+        for kind in before.keys() - vitals.alarms.keys():
+            logger.info("Alarm %s has cleared", kind, extra=event("alarm_cleared", alarm=kind))
+
+    def _exposition(self) -> Response:
+        text = generate_latest(self.metrics.registry).decode()
+        return Response(text, content_type=_PROMETHEUS_TEXT)
+
+    def _health(self) -> Response:
+        silence = time.monotonic() - self._lifecycle.alive_at
+        if silence > self.patience:
+            return _unavailable(f"the control loop has been stuck for {silence:.0f} s")
+        return Response("ok\n")
+
+    def _readiness(self) -> Response:
+        vitals = self.metrics.vitals
+        if vitals is None or vitals.record is None:
+            return _unavailable("starting")
+        if vitals.record.outcome != Outcome.OK:
+            return _unavailable(f"{vitals.record.outcome}: {vitals.record.reason}")
+        return self._health()
+
+    def _status_page(self) -> Response:
+        from mpc.telemetry.status_page import render_status
+
+        vitals = self.metrics.vitals
+        if vitals is None or self.outline is None:
+            return _unavailable("starting")
+        plan = vitals.record.plan if vitals.record else None
+        page = render_status(
+            self.outline, self.history, plan, mode=vitals.mode, alarms=vitals.alarms
+        )
+        return Response(page, content_type="text/html; charset=utf-8")
+
+
+def _causes(vitals: Vitals) -> dict[str, object]:
+    """The alarms, each with what tells one cause from another. Messages hold changing numbers."""
+    causes: dict[str, object] = dict(vitals.alarms)
+    if record := vitals.record:
+        flaws = {name: doubt.flaw for name, doubt in record.doubts.items()}
+        steady = {"measurement": flaws, "no_plan": record.outcome}
+        varying = dict.fromkeys(("limit", "not_followed", "overrun")) | steady
+        causes |= {kind: cause for kind, cause in varying.items() if kind in causes}
+    return causes
+
+
+def _unavailable(reason: str) -> Response:
+    return Response(f"{reason}\n", HTTPStatus.SERVICE_UNAVAILABLE)

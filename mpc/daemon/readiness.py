@@ -1,0 +1,48 @@
+"""What a config needs, beyond being valid, for the daemon to run on it."""
+
+from collections.abc import Iterator
+
+from mpc.config.faults import Fault
+from mpc.config.load import Config
+from mpc.config.signals import Role
+from mpc.control.estimate import Sample
+from mpc.control.estimator import Estimator
+
+
+def is_active(config: Config) -> bool:
+    """Writing to a real plant needs the config's word; the bundled simulator does not."""
+    control = config.settings.control
+    mode = control.mode if control else None
+    return mode == "active" or (mode is None and config.settings.opcua is None)
+
+
+def tagged(config: Config, *roles: Role) -> list[str]:
+    opcua = config.settings.opcua
+    return [name for name in (opcua.tags if opcua else ()) if config.signals[name].role in roles]
+
+
+def require_runnable(config: Config) -> None:
+    config.horizon()
+    config.require_working_plant()
+    if config.settings.opcua is None:
+        config.initial_state()
+    elif faults := list(_tag_faults(config)):
+        raise config.error(faults)
+
+
+def _tag_faults(config: Config) -> Iterator[Fault]:
+    model, written = config.model, set(tagged(config, Role.FEED, Role.PUMP))
+    for name in (*model.feed_signals, *model.pumps.signals):
+        if is_active(config) and name not in written:
+            yield Fault(
+                ("opcua", "tags"),
+                f"{name} is a decision, so active mode writes it; give it a tag, "
+                "or set control.mode to advisory",
+            )
+    any_values = dict.fromkeys(tagged(config, Role.STATE, Role.GAS), Sample(1.0, 0.0))
+    if Estimator(config).update(0.0, any_values) is None:
+        yield Fault(
+            ("opcua", "tags"),
+            "these tags do not tell the state to start from; tag each tank's substrate and "
+            "biomass, or give each tank `initial: {substrate, biomass}`",
+        )

@@ -1,0 +1,134 @@
+"""The soft PLC that a config describes: its simulator under its tags."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpc.config.daemon import ScriptedFault, in_base_units
+from mpc.config.faults import Fault
+from mpc.config.load import Config
+from mpc.config.opcua import DEFAULT_PORT, Tag
+from mpc.config.signals import Role, tag_scales
+from mpc.control.operator_limits import UNLIMITED, limit_names
+from mpc.daemon.plant_time import calendar_time
+from mpc.errors import InputError
+from mpc.inputs.units import DIMENSIONLESS
+from mpc.plants.opcua.credentials import load_credentials
+from mpc.plants.simulated import SimulatedPlant
+from plant_sim.plc import faults as plc_faults
+from plant_sim.plc.security import PlcSecurity
+from plant_sim.plc.server import SoftPlc
+from plant_sim.plc.tags import TagSpec, Write
+
+WATCHDOG_PERIODS = 3
+_SERVED_BY_DEFAULT = (Role.STATE, Role.STORE, Role.FEED, Role.PUMP, Role.PERMIT, Role.HEARTBEAT)
+_KINDS: dict[Role, dict[str, Any]] = {
+    Role.FEED: {"role": "setpoint"},
+    Role.PUMP: {"role": "setpoint", "data_type": "Boolean"},
+    Role.ENABLE: {"role": "operator", "data_type": "Boolean"},
+    Role.PERMIT: {"role": "operator", "data_type": "Boolean"},
+    Role.HEARTBEAT: {"role": "heartbeat", "data_type": "Int32"},
+}
+
+
+def served_tags(config: Config) -> dict[str, Tag]:
+    """The config's own, or else one for each state, decision and handshake signal."""
+    if config.settings.opcua:
+        return config.settings.opcua.tags
+    return {
+        name: Tag(node=f"nsu=urn:gradostat:simulator;s={name}")
+        for name, signal in config.signals.items()
+        if signal.role in _SERVED_BY_DEFAULT or name == "biogas"
+    }
+
+
+def soft_plc(
+    config: Config,
+    speed: float,
+    bind: str | None = None,
+    on_write: Callable[[Write], None] | None = None,
+) -> SoftPlc:
+    """Its clock starts with the first client's first read, as a controller's does."""
+    config.require_working_plant()
+    opcua, section = config.settings.opcua, config.settings.plant
+    calendar = calendar_time(config, speed)
+    process = SimulatedPlant(config, calendar or 0.0)
+    tags, faults = _tag_specs(config, process), _scripted_faults(config)
+    try:
+        return SoftPlc(
+            process,
+            tags,
+            opcua.endpoint if opcua else f"opc.tcp://127.0.0.1:{DEFAULT_PORT}",
+            speed=speed,
+            watchdog=section.watchdog or WATCHDOG_PERIODS * config.horizon().period,
+            faults=faults,
+            security=_security(config),
+            bind=bind,
+            wait_for_client=calendar is None,
+            on_write=on_write,
+        )
+    except ValueError as error:
+        raise InputError(f"{config.path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
+
+
+def _tag_specs(config: Config, process: SimulatedPlant) -> list[TagSpec]:
+    tags, schedule = served_tags(config), config.model.schedule
+    scales, present = tag_scales(tags, config.signals), process.values()
+    local = {
+        name: in_base_units(value, config.signals[name].dimension)
+        for name, value in config.settings.plant.local.items()
+    }
+    # What the process does not feel, and no series drives, is the operator's to change.
+    channels = schedule.channels
+    aims = (channels.names[channels.groups[group]] for group in ("setpoints", "price"))
+    panel = limit_names(channels).union(*aims) - {channels.names[at] for at in schedule.varying}
+    specs = []
+    for name, tag in tags.items():
+        kind = dict(_KINDS.get(config.signals[name].role, {}))
+        if name in panel:
+            kind = {"role": "operator", "initial": min(present[name], UNLIMITED)}
+        if kind and name in local:
+            kind["initial"] = local.pop(name)
+        if f"{name}.enable" in tags:
+            kind["enable"] = f"{name}.enable"
+        specs.append(TagSpec(name, tag.node, scale=scales[name], index=tag.index, **kind))
+    if local:
+        remedy = "only a tagged setpoint, switch or limit has a local value; remove this one"
+        raise config.error(Fault(("plant", "local", name), remedy) for name in local)
+    return specs
+
+
+def _scripted_faults(config: Config) -> list[plc_faults.Fault]:
+    def scripted(at: int, fault: ScriptedFault) -> plc_faults.Fault:
+        dimension = config.signals[fault.tag].dimension if fault.tag else DIMENSIONLESS
+        try:
+            value = None if fault.value is None else in_base_units(fault.value, dimension)
+            return plc_faults.Fault(fault.kind, fault.at, fault.duration, fault.tag, value)
+        except ValueError as error:
+            raise config.error([Fault(("plant", "faults", at), str(error))]) from None
+
+    return [scripted(at, fault) for at, fault in enumerate(config.settings.plant.faults)]
+
+
+def _security(config: Config) -> PlcSecurity | None:
+    """It admits the one client and the one user that the same config describes."""
+    opcua, own = config.settings.opcua, config.settings.plant.security
+    client = opcua.security if opcua else None
+    if client is None and own is None:
+        return None
+    if client is None or own is None:
+        remedy = (
+            "a secure soft PLC needs both opcua.security, and its own certificate and key here; "
+            "make those with `gradostat certificate`"
+        )
+        raise config.error([Fault(("plant", "security"), remedy)])
+    login = load_credentials(client)
+    return PlcSecurity(
+        own.certificate,
+        own.key,
+        [client.certificate],
+        login.user_name,
+        login.password,
+        client.user.certificate if client.user else None,
+    )
