@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Flags, Floats
+from mpc.model.arrays import SUBSTRATE, Flags, Floats, ratio
 from mpc.model.gradostat import Gradostat
 from plant_sim import Inputs, Simulator, Tank
 
@@ -42,6 +42,8 @@ class Twin:
         self.biogas = np.zeros(network.size)
         """(tanks,): all the biogas made so far."""
         self.setpoints = np.zeros_like(state)
+        self.applied = np.zeros_like(state)
+        """(2, tanks): the feeds that really entered in the last advance, as means by flow."""
         self._added = np.zeros_like(state)
 
     @property
@@ -64,6 +66,7 @@ class Twin:
         """Move on, stopping at every row of the series."""
         model = self.model
         edges = model.schedule.changes(self.time, self.time + duration)
+        water = np.zeros(model.network.size)
         for start, length in zip(edges, np.diff(edges), strict=False):
             now = model.schedule.at(start + length / 2)
             if self.pumps.any():
@@ -72,6 +75,10 @@ class Twin:
             inputs = Inputs(now.water_in[0], feeds[0], feeds[1], now.flow[0], now.diffusion[0])
             self.state, made = self._simulator.advance(self.state, inputs, length)
             self.biogas = self.biogas + made
+            entered = now.water_in[0] * length
+            share = ratio(entered, water + entered)
+            self.applied = np.where(water > 0, self.applied + share * (feeds - self.applied), feeds)
+            water += entered
         self.time += duration
 
     def _draw(self, water_in: Floats, deliveries: float, duration: float) -> Floats:
