@@ -1,9 +1,13 @@
 """The bundled example configs."""
 
+import re
+from itertools import takewhile
 from pathlib import Path
 
+from mpc.config.files import table_files
 from mpc.config.section import suggestion
 from mpc.errors import InputError
+from mpc.inputs.document import read_document
 
 DEFAULT_EXAMPLE = "four-tanks"
 
@@ -20,3 +24,32 @@ def example_path(name: str) -> Path:
     if name not in paths:
         raise InputError(f"there is no example {name!r}; {suggestion(name, paths)}")
     return paths[name]
+
+
+def example_descriptions() -> dict[str, str]:
+    """By name, the first clause of each example's opening comment."""
+    descriptions = {}
+    for name, path in example_paths().items():
+        lines = path.read_text(encoding="utf-8").splitlines()
+        comment = " ".join(line[1:].strip() for line in takewhile(lambda x: x[:1] == "#", lines))
+        descriptions[name] = re.split(r"[.:] ", f"{comment} ")[0]
+    return descriptions
+
+
+def copy_example(name: str, target: Path) -> list[Path]:
+    """Write the example as `target`, with its tables beside it. If any is in the way, write none."""
+    source = example_path(name)
+    contents = {target: source.read_bytes()}
+    for file in table_files(read_document(source)).values():
+        table, copy = (source.parent / file).read_bytes(), target.parent / file
+        if copy == target:
+            raise InputError(f"{target} is the name of the example's series; give another")
+        if not (copy.is_file() and copy.read_bytes() == table):
+            contents[copy] = table
+    if taken := [path for path in contents if path.exists() or path.is_symlink()]:
+        raise InputError(f"{path} exists and is left as it is; give another PATH" for path in taken)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for path, content in contents.items():
+        with path.open("xb") as new:
+            new.write(content)
+    return list(contents)

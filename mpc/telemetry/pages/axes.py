@@ -28,11 +28,11 @@ class Axis:
         return (np.asarray(values) - self.low) / (self.high - self.low)
 
     @classmethod
-    def linear(cls, low: float, high: float, *, rounded: bool = False) -> Self:
+    def linear(cls, low: float, high: float, *, rounded: bool = False, intervals: int = 5) -> Self:
         """With `rounded`, the range grows to whole ticks."""
         if high - low <= 1e-6 * max(abs(low), abs(high), 1e-290):
             low, high = min(1.25 * low, 0.0), max(1.25 * high, 0.0) if low else 1.0
-        step = _round_step((high - low) / 5)
+        step = _round_step((high - low) / intervals)
         first, last = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)
         if rounded:
             first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)

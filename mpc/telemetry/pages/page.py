@@ -13,7 +13,7 @@ Tone = Literal["", "good", "warning", "bad"]
 
 
 class Part(Protocol):
-    """A `Chart`, a `Table` or a `NetworkDrawing`. `kind` names its macro in the template."""
+    """A `Chart`, `Spread`, `Table` or `NetworkDrawing`. `kind` names its macro in the template."""
 
     kind: ClassVar[str]
 

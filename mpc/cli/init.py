@@ -1,0 +1,47 @@
+"""`gradostat init`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mpc.cli import common
+from mpc.errors import InputError
+
+_STARTER = "starter"
+_DEFAULT_NAME = "plant.yaml"
+
+
+def init(
+    path: Annotated[
+        Path,
+        typer.Argument(metavar="[PATH]", help="The config to write, or a folder to write it in."),
+    ] = Path(_DEFAULT_NAME),
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="A bundled example to copy, with its series.")
+    ] = _STARTER,
+    list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Write a commented starter config. Nothing is overwritten."""
+    from mpc.config.examples import copy_example, example_descriptions
+
+    if list_examples:
+        if as_json:
+            common.print_json({"examples": example_descriptions()})
+        else:
+            common.print_facts(example_descriptions().items())
+        return
+    try:
+        if path.is_dir() or (not path.suffix and not path.exists()):
+            path /= _DEFAULT_NAME
+        written = copy_example(example, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write ({error.strerror}); give another PATH") from None
+    if as_json:
+        common.print_json({"config": str(path), "files": [str(file) for file in written]})
+        return
+    print(common.printable(f"Wrote {' and '.join(map(str, written))}."))
+    command = "design" if "\ndesign:" in path.read_text(encoding="utf-8") else "simulate"
+    print(common.printable(f"Next: gradostat {command} {shlex.quote(str(path))}"))

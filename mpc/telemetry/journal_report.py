@@ -1,0 +1,85 @@
+"""A span of the daemon's journal as a page or as a table."""
+
+from collections import Counter
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpc.telemetry.figures import Figures
+from mpc.telemetry.files import write_csv
+from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.network_drawing import draw_network
+from mpc.telemetry.pages.numbers import duration, number, unit_text, utc
+from mpc.telemetry.pages.page import Fact, Page, Section
+from mpc.telemetry.tables import events_table, mean, tanks_table
+from mpc.telemetry.trace import Trace
+
+_SECONDS_A_DAY = 86400.0
+
+
+def journal_summary(history: History) -> dict[str, Any]:
+    wall_times = history.wall_times
+    return {
+        "steps": len(history),
+        "failed_steps": sum(outcome != "ok" for outcome in history.outcomes),
+        "from": _stamp(wall_times.min()),
+        "to": _stamp(wall_times.max()),
+        "modes": dict(Counter(history.modes).most_common()),
+        "alarms": dict(Counter(kind for row in history.alarms for kind in row).most_common()),
+    }
+
+
+def write_journal_csv(history: History, path: Path) -> None:
+    names = sorted(history.names)
+    rows = (
+        [
+            _stamp(row.wall_time or 0.0),
+            row.time,
+            row.mode,
+            row.outcome,
+            row.reason,
+            "; ".join(f"{kind}: {message}" for kind, message in row.alarms.items()),
+            *map(row.values.get, names),
+        ]
+        for row in history
+    )
+    write_csv(path, ["wall_time", "time", "mode", "outcome", "reason", "alarms", *names], rows)
+
+
+def write_journal_page(outline: PlantOutline, history: History, path: Path) -> None:
+    summary, wall_times = journal_summary(history), history.wall_times
+    # The plant's clock may have run faster than the wall's.
+    apart = float(np.median(np.diff(wall_times))) if len(history) > 1 else 0.0
+    trace = Trace.periodic(
+        history, wall_times, apart if apart > 0 else outline.period * _SECONDS_A_DAY
+    )
+    failed, modes, alarms = summary["failed_steps"], summary["modes"], summary["alarms"]
+    shares = [f"{mode} {count / len(history):.1%}" for mode, count in modes.items()]
+    biogas = mean(history.column("biogas_rate"))
+    Page(
+        outline.name,
+        f"The journal from {utc(wall_times.min())} to {utc(wall_times.max())}, one step every "
+        f"{duration(outline.period)}. States are the estimator's, and feeds are those written or "
+        "advised. The controller saw the future only through its forecast.",
+        [
+            Fact(
+                "Steps", f"{len(history):,}", f"{failed or 'none'} failed", "bad" if failed else ""
+            ),
+            Fact("Mode", shares[0], ", ".join(shares[1:])),
+            Fact("Steps with an alarm", f"{sum(map(bool, history.alarms)):,}", ", ".join(alarms)),
+            Fact(
+                "Mean biogas", f"{number(biogas)} {unit_text(outline.biogas_unit)}/d", "estimated"
+            ),
+        ],
+        [
+            Section("Events", [events_table(history)]),
+            *Figures(outline, trace, x_label="UTC", calendar=True).sections(),
+            Section("Plant", [draw_network(outline), tanks_table(outline, history)]),
+        ],
+    ).write(path)
+
+
+def _stamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,23 @@
+"""A dot plot: for each named group, its values, their range and their mean."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from mpc.telemetry.pages.axes import Axis
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    title: str
+    unit: str
+    groups: Sequence[tuple[str, Sequence[float]]]
+    note: str = ""
+
+    kind: ClassVar[str] = "spread"
+
+    @cached_property
+    def axis(self) -> Axis:
+        values = [value for _, group in self.groups for value in group] or [0.0]
+        return Axis.linear(min(values), max(values), rounded=True, intervals=3)

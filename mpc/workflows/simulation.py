@@ -1,0 +1,193 @@
+"""The closed loop on the bundled simulator, beside the baseline on the same true plant."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from mpc.config.load import Config
+from mpc.control.forecast import knowledge_of_future
+from mpc.control.loop import Loop
+from mpc.control.record import StepRecord
+from mpc.errors import GradostatError, InputError
+from mpc.model.arrays import Floats
+from mpc.model.conditions import SUPPLIES, WATER
+from mpc.plants.simulated import SimulatedPlant
+from mpc.telemetry.history import History, PlantOutline, Row, aim_values, named, row_of
+from mpc.telemetry.simulation_report import write_simulation_report
+from mpc.telemetry.trace import Trace
+from mpc.workflows.baseline import Baseline, SteadyDose
+from mpc.workflows.score import Rates, Score
+from plant_sim.gradostat import SimulationError
+
+logger = logging.getLogger(__name__)
+
+MAX_TANK_STEPS = 20_000_000
+_FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS = 50, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationResult:
+    """`summary` has the keys of summary.json."""
+
+    summary: dict[str, Any]
+    _outline: PlantOutline = field(repr=False)
+    _trace: Trace = field(repr=False)
+
+    def column(self, name: str) -> Floats:
+        """(steps,): a column of trajectory.csv, such as `time`, `t1.substrate` or `biogas`."""
+        history = self._trace.history
+        if name == "biogas":
+            return history.column("biogas_rate") * self._outline.period
+        if name != "time" and name not in history:
+            raise KeyError(name)
+        return history.times if name == "time" else history.column(name)
+
+    def write(self, folder: str | Path) -> None:
+        """Write report.html, summary.json and trajectory.csv."""
+        write_simulation_report(self._outline, self._trace, self.summary, Path(folder))
+
+
+def simulate(
+    config: Config,
+    steps: int | None = None,
+    on_step: Callable[[StepRecord], object] | None = None,
+    *,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> SimulationResult:
+    """Run `steps` periods, or fewer if `should_stop`, which is asked after each."""
+    steps = checked_steps(config, steps)
+    run = _Run(config, steps)
+    for _ in range(steps):
+        record = run.step()
+        if on_step:
+            on_step(record)
+        if should_stop():
+            break
+    return run.result()
+
+
+def checked_steps(config: Config, steps: int | None) -> int:
+    """`steps`, or by default enough to cover the series, or else the horizon, within reason."""
+    horizon, schedule = config.horizon(), config.model.schedule
+    config.initial_state()
+    config.require_working_plant()
+    if steps is None:
+        span = schedule.span if len(schedule.varying) else horizon.edges[-1]
+        return min(max(round(span / horizon.period), _FEWEST_DEFAULT_STEPS), _MOST_DEFAULT_STEPS)
+    most = MAX_TANK_STEPS // config.model.network.size
+    if not 1 <= steps <= most:
+        raise InputError(f"cannot run {steps:,} steps of this plant; give from 1 to {most:,}")
+    return steps
+
+
+class _Run:
+    """The controlled plant and the baseline's, in step. Of each plan only a few numbers are kept."""
+
+    def __init__(self, config: Config, steps: int) -> None:
+        self._config, self._period = config, config.horizon().period
+        self._plant = SimulatedPlant(config)
+        self._loop = Loop(config, self._plant, active=True)
+        self._dose = SteadyDose.best(config, steps * self._period)
+        self._baseline = Baseline(self._dose, SimulatedPlant(config).twin)
+        self._score, self._baseline_score = Score(self._plant.twin), Score(self._baseline.twin)
+        self._history = History()
+        self._solvers: Counter[str] = Counter()
+        self._fallbacks = self._repairs = 0
+        self._failures: Counter[str] = Counter()
+        model, objective = config.model, config.settings.objective
+        costs = model.schedule.is_set("dose_cost", 0.0).any() or model.pumps.cost.any()
+        self._priced = objective.price is not None or bool(
+            not objective.track and (costs or model.caps_biogas or objective.diminishing)
+        )
+
+    def step(self) -> StepRecord:
+        twin, model = self._plant.twin, self._config.model
+        time = len(self._history) * self._period
+        conditions = twin.model.schedule.average(time + np.array([0.0, self._period]))
+        truth = self._true_state() | aim_values(conditions)
+        record = self._loop.step(time)
+        self._baseline.act(conditions)
+        try:
+            self._plant.advance(self._period)
+            self._baseline.twin.advance(self._period)
+        except SimulationError as error:
+            raise GradostatError(f"on day {time:g}, {error}") from None
+
+        truth |= named(model.state_signals, twin.applied, "_in")
+        truth |= named(model.pumps.signals, twin.pumps.astype(float))
+        truth |= named(model.feed_signals, self._baseline.twin.applied[model.decided], ".baseline")
+        truth |= self._rate_values(self._score.count(conditions), "")
+        truth |= self._rate_values(self._baseline_score.count(conditions), ".baseline")
+        believed = self._believed(record)
+        self._history.append(replace(believed, values=believed.values | truth))
+        self._tally(record)
+        return record
+
+    def result(self) -> SimulationResult:
+        config, history = self._config, self._history
+        knew, sentence = knowledge_of_future(config, simulated=True)
+        ours = self._score.summary(self._priced)
+        summary = {"steps": len(history), "failed_steps": self._failures.total()}
+        figures: dict[str, Any] = {}
+        for key, baseline in self._baseline_score.summary(self._priced).items():
+            figures |= {key: ours[key], f"baseline_{key}": baseline}
+        figures |= {
+            "max_exactness_error": _largest(history.column("exactness_error")),
+            "max_gap": _largest(history.column("gap")),
+            "median_step_seconds": median(history.column("step_seconds").tolist()),
+            "solver": next(iter(self._solvers.most_common()), [None])[0],
+            "solver_fallbacks": self._fallbacks,
+            "repairs": self._repairs,
+            "days": len(history) * self._period,
+            "biogas_unit": config.model.biogas_unit,
+            "seed": config.settings.simulator.seed,
+            "baseline": self._dose.description,
+            "knew_future": knew,
+            "forecast": sentence,
+        }
+        mean = self._plant.twin.model.schedule.average(np.array([0.0, figures["days"]]))
+        trace = Trace.periodic(history, history.times, self._period, self._true_state())
+        return SimulationResult(summary | figures, PlantOutline.of(config, mean), trace)
+
+    def _true_state(self) -> dict[str, float]:
+        twin = self._plant.twin
+        store = {} if twin.store_level is None else {"store.level": twin.store_level}
+        return named(twin.model.state_signals, twin.state) | store
+
+    def _rate_values(self, rates: Rates, suffix: str) -> dict[str, float]:
+        supplied = np.where(self._config.model.decided.any(axis=1), rates.doses.sum(axis=1), np.nan)
+        values = {f"biogas_rate{suffix}": rates.biogas} | named(SUPPLIES[:WATER], supplied, suffix)
+        return values | ({f"revenue_rate{suffix}": rates.revenue} if self._priced else {})
+
+    def _believed(self, record: StepRecord) -> Row:
+        """The controller's row, with its states renamed to make room for the true ones."""
+        model = self._config.model
+        row = row_of(record, model)
+        for state in model.state_signals:
+            if state in row.values:
+                row.values[f"{state}.estimate"] = row.values.pop(state)
+        for feed in model.feed_signals:
+            row.values.pop(f"{feed}.actual", None)
+        if not self._config.settings.simulator.noise:
+            row.values.pop("biogas_rate.measured", None)
+        return row
+
+    def _tally(self, record: StepRecord) -> None:
+        if record.outcome != "ok":
+            if not self._failures[record.outcome]:
+                logger.warning("The step on day %g failed: %s", record.time, record.reason)
+            self._failures[record.outcome] += 1
+        if plan := record.plan:
+            self._solvers[plan.solver] += 1
+            self._fallbacks += plan.fell_back
+            self._repairs += plan.repaired
+
+
+def _largest(values: Floats) -> float | None:
+    return float(np.nanmax(values)) if np.isfinite(values).any() else None

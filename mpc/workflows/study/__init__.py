@@ -1,0 +1,1 @@
+"""Many closed-loop runs over seeds and config values."""
