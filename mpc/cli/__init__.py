@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from mpc.cli import certificate, check, common, init, plant, report, run, simulate, study
+from mpc.cli import (
+    certificate,
+    check,
+    common,
+    fit,
+    init,
+    plant,
+    replay,
+    report,
+    run,
+    simulate,
+    study,
+)
 from mpc.errors import GradostatError
 
 # The matrices are small: more threads cost more than they give, and starve parallel runs.
@@ -51,6 +63,8 @@ def _gradostat(
 # Commands, in the order of the help.
 app.command()(init.init)
 app.command()(check.check)
+app.command()(fit.fit)
+app.command()(replay.replay)
 app.command()(simulate.simulate)
 app.command()(study.study)
 app.command()(run.run)

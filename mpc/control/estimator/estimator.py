@@ -159,7 +159,7 @@ class Estimator:
         for signal, place in places.items():
             errors[signal] = corrections[place].errors[signal]
             rejected[signal] = corrections[place].rejected[signal]
-        return Correction(latest.belief, errors, rejected)
+        return latest._replace(errors=errors, rejected=rejected)
 
     def _predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
         return self._filter.predict(belief, inputs, duration) if duration > SAME_TIME else belief

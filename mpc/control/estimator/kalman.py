@@ -21,7 +21,7 @@ _MOST_LOG_FACTOR = np.log(10.0)
 # The share of a disturbance's variance that neighbouring tanks have in common.
 _COMMON = np.array([0.0, 0.0, 0.8, 0.5, 0.5, 0.0])
 # Even an exact sensor is compared with a prediction that has an integration error.
-_LEAST_NOISE = 0.003
+LEAST_NOISE = 0.003
 _OUTLIER_DEVIATIONS = 4.5
 _SCATTER_MEMORY = 20
 
@@ -43,6 +43,8 @@ class Correction(NamedTuple):
     belief: Belief
     errors: Floats
     """(signals,): measured less predicted."""
+    variance: Floats
+    """(signals,): what the filter expected of each error."""
     rejected: Flags
 
 
@@ -65,7 +67,7 @@ class KalmanFilter:
 
     def tune(self, tuning: Tuning) -> None:
         self._mean_gas, self._exact = tuning.mean_gas, tuning.noise == 0
-        self._noise = np.maximum(tuning.noise, _LEAST_NOISE)
+        self._noise = np.maximum(tuning.noise, LEAST_NOISE)
         keys = ("state", "state", "growth", "feed", "biogas")
         self._drift = np.array([*(tuning.drift[key] for key in keys), 0.0])[:, None]
         self._drift = np.repeat(self._drift, self._size, axis=1)
@@ -122,7 +124,8 @@ class KalmanFilter:
                 [gas_covariance.sum()],
             ]
         )
-        strikes, scatter, rejected, jumped = _screen(belief, errors, doubt + noise, self._exact)
+        variance = doubt + noise
+        strikes, scatter, rejected, jumped = _screen(belief, errors, variance, self._exact)
         if jumped.any():
             covariance = covariance + self._jump(np.where(jumped, errors, 0.0), gas, elapsed)
         used = ~(np.isnan(measured) | rejected)
@@ -147,7 +150,8 @@ class KalmanFilter:
         point = point.copy()
         point[:2][exact] = np.maximum(measured[states].reshape(2, -1)[exact], 0.0)
         covariance = (covariance + covariance.mT) / 2
-        return Correction(Belief(point, covariance, elapsed, strikes, scatter), errors, rejected)
+        belief = Belief(point, covariance, elapsed, strikes, scatter)
+        return Correction(belief, errors, variance, rejected)
 
     def deviation(self, belief: Belief) -> Floats:
         """(ROWS, tanks): the standard deviation of the belief's point."""

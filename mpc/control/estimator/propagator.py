@@ -23,12 +23,12 @@ class Propagator:
         self._fastest_growth = float(kinetics.mu_max.max())
         self._identity = np.eye(blocks.side)
 
-        def bound(expression: ca.SX) -> _Call:
+        def bound(expression: ca.SX) -> Call:
             symbols = [dynamics.point, dynamics.inputs, dynamics.kinetics]
             function = ca.Function("f", symbols, [ca.densify(expression)])
-            return _Call(function, self._point, self._inputs, self._kinetics)
+            return Call(function, self._point, self._inputs, self._kinetics)
 
-        self._substep = _Call(
+        self._substep = Call(
             dynamics.substep, self._point, self._inputs, self._kinetics, self._length
         )
         self._pace = bound(dynamics.pace)
@@ -36,6 +36,9 @@ class Propagator:
         self._slopes = bound(slopes)
         gas_slopes, self._gas_places = blocks.jacobian(dynamics.gas_rate, dynamics.point)
         self._gas, self._gas_slopes = bound(dynamics.gas_rate), bound(gas_slopes)
+
+    def set_kinetics(self, kinetics: Kinetics) -> None:
+        self._kinetics[:] = packed_kinetics(kinetics)
 
     def advance(self, point: Floats, inputs: Floats, duration: float) -> Floats:
         self._point[:], self._inputs[:] = point, inputs
@@ -84,7 +87,7 @@ class Propagator:
         return point
 
 
-class _Call:
+class Call:
     """A CasADi function that reads `arguments` in place, at a fiftieth of the usual overhead."""
 
     def __init__(self, function: ca.Function, *arguments: Floats) -> None:

@@ -1,0 +1,1 @@
+"""Calibration to a log. docs/calibration.md is the reference."""

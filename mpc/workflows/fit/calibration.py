@@ -1,0 +1,88 @@
+"""Fit the kinetics, tune the estimator, and score both on the days that neither has seen."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mpc.config.estimation import measured_kinds
+from mpc.control.estimator.kalman import KalmanFilter
+from mpc.control.estimator.tuning import Tuning
+from mpc.errors import InputError
+from mpc.model.arrays import Floats
+from mpc.workflows.fit.experiment import Experiment, OpenLoop
+from mpc.workflows.fit.parameters import parameters_of
+from mpc.workflows.fit.regression import Fitted, Regression
+from mpc.workflows.fit.tuning import tune
+from mpc.workflows.recording.recording import Recording
+from mpc.workflows.recording.scores import Score, scores_of
+
+_HELD_OUT = 0.25
+_LEAST_SAMPLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    recording: Recording
+    until: float
+    fitted: list[Fitted]
+    noise: dict[str, float]
+    drift: dict[str, float]
+    predicted: dict[str, Floats]
+    """By signal, at each of the log's times: the estimator's one-step prediction."""
+    open_loop: dict[str, Floats]
+    """Likewise, from the model alone."""
+
+    @property
+    def held_out(self) -> dict[str, Score]:
+        return scores_of(self.recording.log, self.predicted, self.until)
+
+    @property
+    def held_out_open_loop(self) -> dict[str, Score]:
+        return scores_of(self.recording.log, self.open_loop, self.until)
+
+
+def fit(
+    recording: Recording,
+    until: float | None = None,
+    keep: Collection[str] = (),
+    report: Callable[[str], object] = lambda stage: None,
+) -> Calibration:
+    """Nothing that the log lists from `until` on has any effect on the numbers."""
+    config, log = recording.config, recording.log
+    if until is None:
+        sampled = log.times[np.isfinite(list(log.measured.values())).any(axis=0)]
+        until = float(sampled[int((1 - _HELD_OUT) * len(sampled))])
+    samples = sum(
+        int((x[log.dates(name) < until][1:] >= 0).sum()) for name, x in log.measured.items()
+    )
+    if samples < _LEAST_SAMPLES:
+        raise InputError(
+            f"{recording.table.path}: {samples} samples before {recording.label(until)} are too few "
+            f"to fit to; the log runs from {recording.span()}, so give a later --until or more data"
+        )
+    training = Experiment.of(recording, until)
+    gas_measured = bool(np.isfinite(training.measured[:, 2 * config.model.network.size :]).any())
+    parameters = parameters_of(config, gas_measured, keep)
+
+    regression = Regression(training, parameters, KalmanFilter(config.model, Tuning.of(config)))
+    fitted = regression.solve(report)
+    model = replace(config.model, kinetics=regression.kinetics(regression.unknowns))
+    tuning = Tuning.of(replace(config, model=model))
+    kalman = KalmanFilter(model, tuning)
+    noise, drift = tune(replace(training, model=model), kalman, tuning, report)
+
+    report("scoring")
+    whole = replace(Experiment.of(recording), model=model)
+    predicted = whole.measured - whole.filtered(kalman)[0]
+    alone = OpenLoop(whole).signals(model.kinetics, regression.first_state(regression.unknowns))
+    columns = {name: at for at, name in enumerate(measured_kinds(model)) if name in log.measured}
+    return Calibration(
+        recording,
+        until,
+        fitted,
+        noise,
+        drift,
+        {name: predicted[:, at] for name, at in columns.items()},
+        {name: alone[:, at] for name, at in columns.items()},
+    )

@@ -1,0 +1,171 @@
+"""A calibration as a new config, a page, JSON and lines for the terminal."""
+
+import os
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from mpc.config.faults import Location
+from mpc.config.references import columns_used
+from mpc.errors import InputError
+from mpc.inputs.document import MAX_BYTES
+from mpc.inputs.text import read_text
+from mpc.telemetry.files import write_text
+from mpc.telemetry.pages.numbers import number
+from mpc.telemetry.pages.page import Fact, Notice, Page, Section, Table
+from mpc.workflows.fit.calibration import Calibration
+from mpc.workflows.fit.regression import Fitted
+from mpc.workflows.fit.rewrite import rewritten
+from mpc.workflows.recording import scores as scoring
+
+
+def new_config_path(config: Path, out: Path | None) -> Path:
+    """A file that `out` names is replaced. Without `out`, the name is one that is free."""
+    name = f"{config.stem}-fitted"
+    if out is None:
+        names = (f"{name}{f'-{n}' if n > 1 else ''}.yaml" for n in count(1))
+        return next(path for each in names if not (path := config.with_name(each)).exists())
+    path = out if out.suffix.lower() in (".yaml", ".yml") else out / f"{name}.yaml"
+    if path.exists() and path.samefile(config):
+        raise InputError(f"--out {out} is the config itself, which is kept; give another name")
+    return path
+
+
+def write(result: Calibration, path: Path) -> dict[str, str]:
+    """The config at `path`, and the page beside it."""
+    config = result.recording.config
+    changes = dict(_moved_files(result, path.parent))
+    for each in result.fitted:
+        changes[each.parameter.location] = f"{each.value:.5g} {each.parameter.unit}".strip()
+    stated = config.document.data.get("estimator") or {}
+    noise = stated.get("noise")
+    if isinstance(noise, str):
+        changes |= {("estimator", "noise", kind): noise for kind in config.settings.estimator.noise}
+    for section, numbers in (("noise", result.noise), ("drift", result.drift)):
+        changes |= {("estimator", section, key): f"{x:g}" for key, x in numbers.items()}
+    text = rewritten(read_text(config.path, MAX_BYTES), config.document.data, changes)
+    header = [f"Fitted to {_training(result)} of {result.recording.table.path.name}."]
+    header += [f"  {label}: {line}" for label, line in _parameter_facts(result)]
+    comments = "".join(f"# {' '.join(line.splitlines())}\n" for line in header)
+    write_text(path, comments + text)
+    _page(result).write(path.with_suffix(".html"))
+    return {"config": str(path), "report": str(path.with_suffix(".html"))}
+
+
+def summary(result: Calibration) -> dict[str, Any]:
+    return {
+        "parameters": {
+            each.parameter.name: {
+                "value": each.value,
+                "low": each.low,
+                "high": each.high,
+                "guess": each.parameter.guess,
+                "identifiable": each.identifiable,
+            }
+            for each in result.fitted
+        },
+        "estimator": {"noise": result.noise, "drift": result.drift},
+        "until": result.until,
+        "errors": scoring.scores_json(result.held_out),
+        "open_loop_errors": scoring.scores_json(result.held_out_open_loop),
+    }
+
+
+def facts(result: Calibration) -> Iterator[tuple[str, str]]:
+    yield "fitted on", _training(result)
+    yield from _parameter_facts(result)
+    if not (scores := result.held_out):
+        yield "held out", "nothing, so there is no score; give an earlier --until"
+        return
+    yield "held out", f"from {result.recording.label(result.until)} on"
+    yield from scoring.score_facts(result.recording, scores)
+    name, alone = next(iter(result.held_out_open_loop.items()))
+    unit = scoring.unit_of(result.recording, name)
+    yield (
+        "model alone",
+        f"{number(alone.error)} {unit} on {name}, with no measurement to correct it",
+    )
+
+
+def _training(result: Calibration) -> str:
+    return f"what is before {result.recording.label(result.until)}"
+
+
+def _parameter_facts(result: Calibration) -> Iterator[tuple[str, str]]:
+    for each in result.fitted:
+        value = f"{number(each.value)} {each.parameter.unit}".strip()
+        interval = f"95% interval {number(each.low, 3)} to {number(each.high, 3)}"
+        yield each.parameter.name, f"{value}, {interval if each.identifiable else _verdict(each)}"
+
+
+def _verdict(each: Fitted) -> str:
+    if each.identifiable:
+        return "identified"
+    if each.confounded_with:
+        return f"not identifiable: the data cannot tell it from {', '.join(each.confounded_with)}"
+    return "not identifiable: the data say too little about it"
+
+
+def _moved_files(result: Calibration, folder: Path) -> Iterator[tuple[Location, str]]:
+    """Relative paths as seen from `folder`. The log stands in for a series that is not there."""
+    config = result.recording.config
+    files = dict(_files(config.settings.model_dump(by_alias=True, warnings=False), ()))
+    series = config.settings.series
+    if not (series and series.file.is_file()) and any(columns_used(config.document.data)):
+        files.pop(("series", "file"), None)
+        yield ("series", "file"), _relative(result.recording.table.path, folder)
+    for location, path in files.items():
+        written: Any = config.document.data
+        try:
+            for key in location:
+                written = written[key]
+        except (LookupError, TypeError):
+            continue
+        if not Path(written).expanduser().is_absolute():
+            yield location, _relative(path, folder)
+
+
+def _files(node: Any, location: Location) -> Iterator[tuple[Location, Path]]:
+    if isinstance(node, Path):
+        yield location, node
+    elif isinstance(node, dict | list | tuple):
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from _files(child, (*location, key))
+
+
+def _relative(path: Path, folder: Path) -> str:
+    return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+
+
+def _page(result: Calibration) -> Page:
+    recording, scores = result.recording, result.held_out
+    rows = [
+        (p.name, p.unit, p.guess, each.value, each.low, each.high, _verdict(each))
+        for each in result.fitted
+        for p in [each.parameter]
+    ]
+    header = ("parameter", "unit", "guess", "fitted", "95% from", "95% to", "verdict")
+    lines = {"one step ahead": result.predicted, "model alone": result.open_loop}
+    held_out = [scoring.score_table(recording, scores, "Held-out days")] if scores else []
+    charts = scoring.prediction_charts(recording, lines, result.until if scores else None)
+    notices = []
+    if unsure := [each.parameter.name for each in result.fitted if not each.identifiable]:
+        advice = (
+            "Their values fit the log and lie near the guesses, but others would fit as well. "
+            "Measure a substrate or a biomass, vary the feed more, or fix one with --keep."
+        )
+        notices.append(Notice(f"The data cannot identify {', '.join(unsure)}", advice))
+    return Page(
+        f"Fit of {recording.config.path.name}",
+        f"{recording.table.path.name}, {recording.span()}; fitted to {_training(result)}",
+        [
+            Fact(f"Held-out error of {name}", number(score.ratio, 3), "of “same as yesterday”")
+            for name, score in list(scores.items())[:4]
+        ],
+        [
+            Section("Parameters", [Table("Kinetics", header, rows)] if rows else []),
+            Section("Predictions", [*held_out, *charts], "The shaded days were held out."),
+        ],
+        notices,
+    )

@@ -1,0 +1,82 @@
+"""Choose the estimator's noise and drift by how well it then predicts the training days."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mpc.config.estimation import measured_kinds
+from mpc.control.estimator.kalman import LEAST_NOISE, KalmanFilter
+from mpc.control.estimator.tuning import Tuning
+from mpc.model.arrays import Floats
+from mpc.workflows.fit.experiment import Experiment
+
+_MOST_TANK_STEPS = 1500
+_LEAST_STEPS = 100
+_FACTORS = (4.0, 2.0)
+# A drift that the training days never needed must still be able to remove an offset later.
+_LEAST_OF_DEFAULT = 0.25
+# A gain of less than this many nats a sample is chance.
+_WORTH_A_CHANGE = 1e-3
+
+
+def tune(
+    experiment: Experiment, kalman: KalmanFilter, start: Tuning, report: Callable[[str], object]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The config's `estimator.noise` and `estimator.drift`. Leaves `kalman` tuned to them.
+
+    A search along each coordinate in turn, on the latest stretch of the experiment.
+    """
+    experiment = experiment.last(
+        max(_MOST_TANK_STEPS // experiment.model.network.size, _LEAST_STEPS)
+    )
+    kinds = np.array(list(measured_kinds(experiment.model).values()))
+    seen = np.isfinite(experiment.measured).sum(axis=0) > 2
+    noisy = list(dict.fromkeys(kinds[seen].tolist()))
+    drifts = np.array(list(start.drift.values()))
+    best = np.r_[[max(start.noise[kinds == kind].max(), LEAST_NOISE) for kind in noisy], drifts]
+    least = np.r_[[LEAST_NOISE] * len(noisy), _LEAST_OF_DEFAULT * drifts]
+    most = np.r_[np.ones(len(noisy)), 1000 * drifts]
+
+    def apply(numbers: Floats) -> tuple[dict[str, float], dict[str, float]]:
+        rounded = [float(f"{number:.2g}") for number in numbers]
+        noise = dict(zip(noisy, rounded, strict=False))
+        drift = dict(zip(start.drift, rounded[len(noisy) :], strict=True))
+        each = [noise.get(kind, own) for kind, own in zip(kinds, start.noise, strict=True)]
+        kalman.tune(replace(start, noise=np.array(each), drift=drift))
+        return noise, drift
+
+    def calibrated(numbers: Floats) -> tuple[float, Floats]:
+        """The loss, and the numbers scaled so that the filter's doubt matches its errors."""
+        apply(numbers)
+        errors, variances = (each[:, seen] for each in experiment.filtered(kalman))
+        usual = 1.4826 * np.nanmedian(np.abs(errors) / np.sqrt(variances))
+        return _loss(errors), np.clip(numbers * np.clip(usual, 0.1, 10), least, most)
+
+    if not noisy:
+        return apply(best)
+    for factor in _FACTORS:
+        report("estimator")
+        best = calibrated(calibrated(best)[1])[1]
+        lowest = calibrated(best)[0]
+        for at in range(len(best)):
+            for direction in (factor, 1 / factor):
+                moved = False
+                while True:
+                    trial = best.copy()
+                    trial[at] = np.clip(best[at] * direction, least[at], most[at])
+                    loss = calibrated(trial)[0] if trial[at] != best[at] else np.inf
+                    if not loss < lowest - _WORTH_A_CHANGE:
+                        break
+                    best, lowest, moved = trial, loss, True
+                if moved:
+                    break
+    return apply(calibrated(best)[1])
+
+
+def _loss(errors: Floats) -> float:
+    """The logarithm of each signal's error, averaged over samples. A typo counts as 4 deviations."""
+    counts = np.isfinite(errors).sum(axis=0)
+    most = 4 * 1.4826 * np.nanmedian(np.abs(errors), axis=0)
+    squares = np.nanmean(np.minimum(np.abs(errors), most) ** 2, axis=0)
+    return float(np.average(np.log(squares + 1e-300) / 2, weights=counts))

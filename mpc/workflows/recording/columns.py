@@ -1,0 +1,101 @@
+"""Find the signals among a log's columns, and put them on the controller's clock."""
+
+import numpy as np
+
+from mpc.config.columns import samples
+from mpc.config.estimation import log_dimension
+from mpc.config.faults import Fault
+from mpc.config.load import Config
+from mpc.config.section import Column, Sign
+from mpc.config.signals import Role
+from mpc.inputs.tables import Table
+from mpc.inputs.units import unit_factor
+from mpc.model.arrays import Floats, ratio
+
+# A row this share of a period late still counts as on time: loggers jitter, and clocks change.
+JITTER = 0.05
+_NOT_REPLAYED = (Role.ENABLE, Role.PERMIT, Role.HEARTBEAT)
+
+
+def has_column(table: Table, name: str) -> bool:
+    try:
+        table.unit(name)
+    except ValueError:
+        return False
+    return True
+
+
+def is_trajectory(table: Table) -> bool:
+    """Whether `gradostat simulate` wrote this table."""
+    tanks = [
+        name.removesuffix(".biomass_in") for name in table.names if name.endswith(".biomass_in")
+    ]
+    keys = ("substrate", "biomass", "substrate_in")
+    wanted = {"biogas", *(f"{tank}.{key}" for tank in tanks for key in keys)}
+    return bool(tanks) and table.origin is None and wanted <= set(table.names)
+
+
+def find_columns(config: Config, table: Table) -> dict[str, Column]:
+    """Each signal's column: the one that `log.columns` gives, or else the one of its name."""
+    section, found, faults = config.settings.log, {}, []
+    for name, signal in config.signals.items():
+        dimension = log_dimension(section, name, signal)
+        if mapped := section.columns.get(name):
+            factor = unit_factor(mapped.unit, dimension) if mapped.unit else None
+            found[name] = Column(mapped.column, dimension, Sign.ANY, factor, mapped.scale)
+        elif signal.role not in _NOT_REPLAYED and (own := _own_column(table, name)):
+            found[name] = Column((own,), dimension, Sign.ANY)
+        try:
+            for reference in found[name].references if name in found else ():
+                table.column(reference)
+        except ValueError as error:
+            faults.append(Fault(("log", "columns", name), str(error)))
+    if faults:
+        raise config.error(faults)
+    return found
+
+
+def _own_column(table: Table, signal: str) -> str | None:
+    """In an export of the journal a state's plain column is the estimate, which is no sample."""
+    exported = "biogas_rate" if signal == "biogas" else signal
+    names = [f"{exported}.measured"] + [signal] * (not has_column(table, f"{signal}.sd"))
+    # Our own CSV files guard a name such as `=A1` with an apostrophe.
+    return next((x for name in names for x in (name, f"'{name}") if has_column(table, x)), None)
+
+
+def latest(column: Column, table: Table, times: Floats, period: float) -> Floats:
+    """The last sample in the period that ends at each time; NaN if there is none."""
+    values = samples(column, table)
+    known = np.isfinite(values)
+    steps = np.ceil((table.times[known] - times[0]) / period - JITTER).astype(int)
+    result = np.full(len(times) + 1, np.nan)
+    result[steps] = values[known]
+    return result[:-1]
+
+
+def mean_before(values: Floats, table: Table, times: Floats, period: float) -> Floats:
+    """The mean of the rows that start in the period that ends at each time."""
+    known = np.isfinite(values)
+    steps = np.floor((table.times[known] - times[0]) / period + JITTER).astype(int) + 1
+    total, count = (np.bincount(steps, x, len(times))[: len(times)] for x in (values[known], None))
+    return ratio(total, count.astype(float), np.nan)
+
+
+def held_rows(column: Column, table: Table) -> Floats:
+    """(rows,), where a gap or a negative cell holds the value before it. NaN if there is none."""
+    values = samples(column, table)
+    known = np.isfinite(values) & ((values >= 0) | (column.dimension.unit.startswith("1/")))
+    rows = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
+    return np.where(known.any(), values[rows], np.nan)
+
+
+def mean_after(rows: Floats, weights: Floats, table: Table, edges: Floats) -> Floats:
+    """The weighted mean between `edges` of values that each hold until the table's next row."""
+    knots = np.append(table.times, max(edges[-1], table.times[-1]) + 1.0)
+
+    def integral(values: Floats) -> Floats:
+        return np.diff(np.interp(edges, knots, np.r_[0.0, np.cumsum(values * np.diff(knots))]))
+
+    weight, plain = integral(weights), integral(rows) / np.diff(edges)
+    means = np.where(weight > 1e-9 * weight.max(), ratio(integral(rows * weights), weight), plain)
+    return np.clip(means, rows.min(), rows.max())

@@ -1,0 +1,245 @@
+"""A config and a log, read together."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from mpc.config.aims import Control
+from mpc.config.columns import samples
+from mpc.config.estimation import MEASURED_KINDS, ForecastSection
+from mpc.config.faults import schema_faults
+from mpc.config.load import Config, build_config
+from mpc.config.references import columns_used
+from mpc.config.section import Column
+from mpc.config.signals import Role
+from mpc.control.estimator.tuning import REAL_SENSOR_NOISE
+from mpc.errors import InputError
+from mpc.inputs import units
+from mpc.inputs.document import Document, read_document
+from mpc.inputs.tables import Table, TableOptions, read_table
+from mpc.inputs.tables.options import find_zone
+from mpc.model.arrays import Floats
+from mpc.model.schedule import Schedule
+from mpc.plants.recorded import Log
+from mpc.telemetry.pages.numbers import duration
+from mpc.workflows.recording import columns as tabular
+
+MOST_CELLS = 100_000_000
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`config` is the user's, with the log's flows and feeds as its series and no view ahead."""
+
+    config: Config
+    log: Log
+    table: Table
+    timezone: str | None
+    notes: tuple[str, ...]
+
+    def time_of(self, written: str, option: str) -> float:
+        """The log's time at a date, or at a number of days such as `30` or `6 weeks`."""
+        origin = self.table.origin
+        try:
+            moment = datetime.fromisoformat(written) if "-" in written[1:] else None
+        except ValueError:
+            moment = None
+        if moment and origin:
+            zoned = moment if moment.tzinfo else moment.replace(tzinfo=find_zone(self.timezone))
+            return (zoned - origin) / _DAY
+        try:
+            return units.quantity(written, units.TIME)
+        except ValueError:
+            form = "a date such as 2024-01-31, or days from its start" if origin else "its days"
+            raise InputError(
+                f"{option} {written!r} is no time in {self.table.path}; give {form}"
+            ) from None
+
+    def label(self, time: float) -> str:
+        """A time as the log would spell it."""
+        if self.table.origin is None:
+            return f"day {time:g}"
+        moment = self.table.origin + timedelta(seconds=round(time * 86400))
+        local = moment.astimezone(find_zone(self.timezone)).replace(tzinfo=None)
+        return local.isoformat(" ").removesuffix(":00").removesuffix(" 00:00")
+
+    def span(self) -> str:
+        return f"{self.label(self.table.times[0])} to {self.label(self.table.times[-1])}"
+
+    def axis(self, times: Floats) -> tuple[Floats, dict[str, Any]]:
+        """A chart's x, and its options."""
+        if self.table.origin is None:
+            return times, {}
+        seconds = self.table.origin.astimezone(UTC).timestamp() + 86400 * times
+        return seconds, {"calendar": True, "x_label": "date (UTC)"}
+
+
+def load_recording(config_path: Path, log_path: Path) -> Recording:
+    """Raises InputError with the faults of either file."""
+    document = read_document(config_path)
+    options = _table_options(document)
+    table = read_table(log_path, options, section="log")
+    if len(table.times) < 3:
+        raise InputError(f"{log_path}: a log needs at least 3 rows; give a longer export")
+    spacing = float(np.median(np.diff(table.times)))
+    config, notes = _on_the_logs_clock(_with_series(document, table), spacing)
+    period = config.horizon().period
+    steps = int((table.times[-1] - table.times[0]) / period + tabular.JITTER) + 1
+    if steps * len(config.model.schedule.constants) > MOST_CELLS:
+        raise InputError(
+            f"{log_path}: {steps:,} periods of this plant are too many; give a shorter log or a "
+            "longer control.period, and check the log's first and last time for a typo"
+        )
+    edges = table.times[0] + period * np.arange(steps + 2)
+    times = edges[:-1]
+
+    found = tabular.find_columns(config, table)
+    gas = config.settings.log.biogas or (
+        "amount" if tabular.is_trajectory(table) else "mean" if spacing > 0.9 else "rate"
+    )
+    measured, held = {}, {}
+    for name, column in found.items():
+        role = config.signals[name].role
+        if role is Role.GAS and gas != "rate":
+            rates = samples(column, table) / (
+                _row_lengths(table, spacing) if gas == "amount" else 1
+            )
+            measured[name] = tabular.mean_before(rates, table, times, period)
+        elif role in (Role.GAS, Role.STATE):
+            measured[name] = tabular.latest(column, table, times, period)
+        elif np.isfinite(rows := tabular.held_rows(column, table)).all():
+            held[name] = rows
+    measured = {name: x for name, x in measured.items() if np.isfinite(x).any()}
+    if not measured:
+        raise InputError(
+            f"{log_path}: no column holds biogas, a substrate or a biomass; name one in "
+            f"{config_path}, as in `log: {{columns: {{biogas: {{column: NAME, unit: m3/d}}}}}}`. "
+            f"The columns are {', '.join(table.names[:30])}"
+        )
+
+    means = _period_means(config, table, held, edges)
+    channels = {n: means.pop(n) for n in held if config.signals[n].role is Role.CHANNEL}
+    log = Log(times, period, measured, means, mean_gas=gas != "rate")
+    notes += _remarks(config, table, found, log, gas)
+    config = _as_seen_live(config, _logged_schedule(config, table, edges, channels), log)
+    return Recording(config, log, table, options.timezone, tuple(dict.fromkeys(notes)))
+
+
+def _table_options(document: Document) -> TableOptions:
+    """The `log` section's keys, with the `series` section's where it has none."""
+    options: dict[str, Any] = {}
+    for name in ("series", "log"):
+        section = document.data.get(name)
+        if isinstance(section, dict):
+            keys = {k: v for k, v in section.items() if k in TableOptions.model_fields}
+            try:
+                TableOptions.model_validate(keys)
+            except ValidationError as error:
+                faults = schema_faults(error, TableOptions, (name,))
+                raise InputError(document.fault(*fault) for fault in faults) from None
+            options |= keys
+    return TableOptions.model_validate(options)
+
+
+def _with_series(document: Document, table: Table) -> Config:
+    """The log replaces the series, unless it lacks its columns and the series is at hand."""
+    series = document.data.get("series")
+    file = series.get("file") if isinstance(series, dict) else None
+    at_hand = isinstance(file, str) and (document.path.parent / Path(file).expanduser()).is_file()
+    used = [reference for _, reference in columns_used(document.data)]
+    # A trajectory has a column 3 too, but it is not the series' column 3.
+    numbered = tabular.is_trajectory(table) and any(reference.isdigit() for reference in used)
+    lacking = numbered or not all(tabular.has_column(table, reference) for reference in used)
+    return build_config(
+        document.path, document, None if numbered or (lacking and at_hand) else table
+    )
+
+
+def _on_the_logs_clock(config: Config, spacing: float) -> tuple[Config, list[str]]:
+    """A log cannot be replayed in periods shorter than its rows."""
+    control = config.settings.control
+    if control and spacing <= control.period * (1 + tabular.JITTER):
+        return config, []
+    spacing = max(round(spacing * 86400), 1) / 86400
+    if control:
+        horizon = config.horizon()
+        length = max(float(horizon.edges[-1]), 2 * spacing)
+        steps = max(2, min(horizon.steps, int(length / spacing + 1e-9)))
+        control = control.model_copy(update={"period": spacing, "horizon": length, "steps": steps})
+    settings = config.settings.model_copy(update={"control": control or Control(period=spacing)})
+    note = f"the log has a row every {duration(spacing)}, so that is the period here"
+    return replace(config, settings=settings), [note]
+
+
+def _row_lengths(table: Table, spacing: float) -> Floats:
+    """A row lasts until the next, unless rows are missing between them."""
+    lengths = np.diff(table.times, append=np.inf)
+    return np.where(lengths < 1.5 * spacing, lengths, spacing)
+
+
+def _period_means(
+    config: Config, table: Table, held: dict[str, Floats], edges: Floats
+) -> dict[str, Floats]:
+    """Flows are averaged by time and, where the log has their flow, feeds by flow."""
+    means = {}
+    for name, rows in held.items():
+        weights = np.ones(len(rows))
+        if config.signals[name].dimension == units.CONCENTRATION:
+            tank = name.rpartition(".substrate_in")[0] or name.rpartition(".biomass_in")[0]
+            weights = held.get(f"{tank}.water_in", weights)
+        means[name] = tabular.mean_after(rows, weights, table, edges)
+        if config.signals[name].role is Role.PUMP:
+            means[name] = np.minimum(means[name], 1.0).round()
+    return means
+
+
+def _logged_schedule(
+    config: Config, table: Table, edges: Floats, channels: dict[str, Floats]
+) -> Schedule:
+    """A row for each period: the series' mean, or the log's where it names the channel."""
+    series = config.model.schedule
+    shift = (table.origin - config.origin) / _DAY if table.origin and config.origin else 0.0
+    means = series.average(edges + shift).with_channels(channels)
+    varying = np.union1d(series.varying, [series.channels.index[name] for name in channels])
+    varying = varying.astype(np.intp)
+    rows = means.values[:, varying]
+    return replace(series, varying=varying, times=edges[:-1], table=rows, repeat=False)
+
+
+def _as_seen_live(config: Config, schedule: Schedule, log: Log) -> Config:
+    """The controller may know each period's own flows and feeds, and none that came later."""
+    settings = config.settings
+    method = settings.forecast.inflows
+    forecast = ForecastSection(method="hold" if method == "series" else method)
+    noise = dict.fromkeys(MEASURED_KINDS, REAL_SENSOR_NOISE) | settings.estimator.noise
+    biogas = "mean" if log.mean_gas else "rate"
+    estimator = settings.estimator.model_copy(update={"noise": noise, "biogas": biogas})
+    return replace(
+        config,
+        settings=settings.model_copy(update={"forecast": forecast, "estimator": estimator}),
+        model=replace(config.model, schedule=schedule),
+    )
+
+
+def _remarks(
+    config: Config, table: Table, found: dict[str, Column], log: Log, gas: str
+) -> list[str]:
+    references = [reference for column in found.values() for reference in column.references]
+    notes = [*config.notes, *table.notes(references)]
+    if config.table is not table and config.table is not None:
+        notes.append(
+            f"{table.path} lacks the series' columns, so the flows and feeds that it does not "
+            f"name come from {config.table.path}"
+        )
+    logged = {name.removesuffix(".actual") for name in log.acting}
+    if missing := [feed for feed in config.model.feed_signals if feed not in logged]:
+        notes.append(f"{table.path} has no column for {', '.join(missing[:8])}: taken as not dosed")
+    if gas != "rate" and not config.settings.log.biogas:
+        what = "the amount made during" if gas == "amount" else "the mean rate over"
+        notes.append(f"a row's biogas is taken as {what} that row; log.biogas says otherwise")
+    return notes

@@ -1,0 +1,97 @@
+"""How good one-step predictions of a log are, beside guessing that nothing changes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mpc.model.arrays import Floats
+from mpc.plants.recorded import Log
+from mpc.telemetry.pages import page
+from mpc.telemetry.pages.charts import Chart, Series
+from mpc.telemetry.pages.numbers import number
+from mpc.workflows.recording.columns import JITTER
+from mpc.workflows.recording.recording import Recording
+
+_MOST_CHARTS = 12
+
+
+@dataclass(frozen=True)
+class Score:
+    """Root-mean-square errors over the same samples, in the signal's base unit."""
+
+    samples: int
+    mean: float
+    error: float
+    same_as_yesterday: float
+    """The error of the last sample that is at least a day older."""
+    same_as_last: float
+    """The error of the sample before."""
+
+    @property
+    def ratio(self) -> float:
+        return self.error / self.same_as_yesterday if self.same_as_yesterday else np.nan
+
+
+def scores_of(log: Log, predicted: Mapping[str, Floats], start: float) -> dict[str, Score]:
+    """For each signal with samples from `start` on that were predicted; biogas first."""
+    scores = {}
+    for name in sorted(predicted, key=lambda name: name != "biogas"):
+        values = log.measured[name]
+        known = np.flatnonzero(np.isfinite(values))
+        times, values, guesses = log.dates(name)[known], values[known], predicted[name][known]
+        yesterday = times.searchsorted(times - max(1 - JITTER * log.period, 0.5), "right") - 1
+        scored = np.isfinite(guesses) & (times >= start - JITTER * log.period)
+        scored[0] = False
+        if yesterday[-1] >= 0:
+            scored &= yesterday >= 0
+        if len(at := np.flatnonzero(scored)):
+            a_day_ago = np.where(yesterday[at] >= 0, values[yesterday[at]], np.nan)
+            errors = np.array([guesses[at], a_day_ago, values[at - 1]]) - values[at]
+            rms = np.sqrt(np.mean(errors**2, axis=1)).tolist()
+            scores[name] = Score(len(at), float(values[at].mean()), *rms)
+    return scores
+
+
+def scores_json(scores: Mapping[str, Score]) -> dict[str, Any]:
+    return {name: asdict(score) | {"ratio": score.ratio} for name, score in scores.items()}
+
+
+def unit_of(recording: Recording, signal: str) -> str:
+    return recording.config.signals[signal].dimension.unit
+
+
+def score_facts(recording: Recording, scores: Mapping[str, Score]) -> Iterator[tuple[str, str]]:
+    for name, score in list(scores.items())[:_MOST_CHARTS]:
+        text = (
+            f"{number(score.error)} {unit_of(recording, name)} over {score.samples:,} samples; "
+            f"same as yesterday {number(score.same_as_yesterday)}, ratio {number(score.ratio, 3)}"
+        )
+        if score.same_as_last != score.same_as_yesterday:
+            text += f"; same as the last sample {number(score.same_as_last)}"
+        yield f"error of {name}", text
+
+
+def score_table(recording: Recording, scores: Mapping[str, Score], title: str) -> page.Table:
+    header = ("signal", "unit", "samples", "mean", "error", "same as yesterday", "ratio")
+    rows = [
+        (name, unit_of(recording, name), s.samples, s.mean, s.error, s.same_as_yesterday, s.ratio)
+        for name, s in scores.items()
+    ]
+    return page.Table(title, header, rows, "Root-mean-square errors of one-step predictions.")
+
+
+def prediction_charts(
+    recording: Recording, lines: Mapping[str, Mapping[str, Floats]], split: float | None
+) -> list[Chart]:
+    """Each signal's samples, with a line for each label of `lines`. From `split` on is shaded."""
+    charts = []
+    now = None if split is None else float(recording.axis(np.array(split))[0])
+    for name in sorted(recording.log.measured, key=lambda name: name != "biogas")[:_MOST_CHARTS]:
+        x, options = recording.axis(recording.log.dates(name))
+        series = [Series("measured", x, recording.log.measured[name], "points", 2)]
+        series += [Series(label, x, line[name]) for label, line in lines.items() if name in line]
+        unit = unit_of(recording, name)
+        charts.append(Chart(name, unit, series, wide=name == "biogas", now=now, **options))
+    return charts
