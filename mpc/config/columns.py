@@ -1,7 +1,5 @@
 """A config's `{column, unit, scale}` turned into numbers in base units."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from mpc.config.section import Column, Sign
@@ -41,7 +39,11 @@ def held(column: Column, table: Table) -> Floats:
 def _part(column: Column, reference: str, table: Table) -> Floats:
     factor = column.factor
     if factor is None and (unit := table.unit(reference)):
-        # Units rows also hold remarks and dashes, which say nothing.
-        with suppress(ValueError):
+        try:
             factor = unit_factor(unit, column.dimension)
+        except ValueError as error:
+            raise ValueError(
+                f"{table.path} gives column {reference!r} the unit {unit!r}: {error}. "
+                "State its unit here with `unit:`"
+            ) from None
     return table.column(reference) * ((factor or 1.0) * column.scale)

@@ -1,6 +1,8 @@
 """One convex relaxation of the problem, solved again and again as the situation moves on."""
 
+import logging
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +15,12 @@ from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 from mpc.optimize.sketch import Scales, Sketch, sketch
 from mpc.optimize.statement import Growth, Statement, state_problem
-from mpc.solvers.checked import CheckedSolver
-from mpc.solvers.program import Guess, Solution, Status
+from mpc.solvers.checked import FALLBACK, make_solver, solve_checked
+from mpc.solvers.program import Guess, Solution, Solver, Status
 
+log = logging.getLogger(__name__)
+
+_RESCALINGS = 3
 # A tank that converts less than this share of the busiest one's mass has its error measured
 # against that share: E is a ratio, and needs a floor where r is near 0.
 _IDLE_SHARE = 1e-3
@@ -34,7 +39,7 @@ class Outcome:
     def solved(self) -> bool:
         return self.solution.status is Status.OPTIMAL
 
-    @property
+    @cached_property
     def values(self) -> Floats:
         return self.solution.x * self.statement.scaling.variables
 
@@ -42,7 +47,7 @@ class Outcome:
     def objective(self) -> float:
         return self.statement.program.objective(self.solution.x) * self.statement.scaling.objective
 
-    @property
+    @cached_property
     def trajectory(self) -> Sketch:
         values, unknowns = np.maximum(self.values, 0.0), self.statement.unknowns
         return Sketch(values[unknowns.states], values[unknowns.growth])
@@ -64,28 +69,59 @@ class Relaxation:
         self._model, self._grid, self._growth, self._soft = model, grid, growth, soft
         self._builder = Builder()
         self._solver_name = solver
-        self._solver: CheckedSolver | None = None
+        self._solvers: dict[str, Solver] = {}
         self._last: Outcome | None = None
 
     def solve(self, situation: Situation, bounds: StateBounds | None = None) -> Outcome:
         """From the last answer if there is one and that works, and otherwise from a sketch."""
         last, self._last = self._last, None
-        if last and self._solver and last.solution.cone_duals is not None:
-            scales = Scales.of(last.trajectory, situation)
-            statement = self._state(situation, scales, bounds)
-            solution = self._solver.attempt(statement.program, self._moved_on(last, statement))
-            if solution.status is Status.OPTIMAL:
-                self._last = Outcome(statement, solution, self._solver_name, scales)
-                return self._last
-
-        rough = sketch(self._grid, situation, self._model.decided)
-        scales = Scales.of(rough, situation)
-        statement = self._state(situation, scales, bounds)
-        self._solver = self._solver or CheckedSolver(self._solver_name, statement.program.structure)
-        solution, name = self._solver.solve(statement.program, Guess(start_from(rough, statement)))
-        outcome = Outcome(statement, solution, name, scales)
-        self._last = outcome if outcome.solved else None
+        outcome = None
+        if last:
+            outcome = self._settle(self._solver_name, situation, bounds, last.trajectory, last)
+        if outcome is None or not outcome.solved:
+            rough = sketch(self._grid, situation, self._model.decided)
+            outcome = self._settle(self._solver_name, situation, bounds, rough)
+            if not outcome.solved and self._solver_name != FALLBACK:
+                reason = outcome.solution.detail
+                outcome = self._settle(FALLBACK, situation, bounds, rough)
+                if outcome.solved:
+                    log.warning("%s failed (%s); %s took over", self._solver_name, reason, FALLBACK)
+        if outcome.solved and outcome.solution.cone_duals is not None:
+            self._last = outcome
         return outcome
+
+    def _settle(
+        self,
+        name: str,
+        situation: Situation,
+        bounds: StateBounds | None,
+        trajectory: Sketch,
+        last: Outcome | None = None,
+    ) -> Outcome:
+        """Solve, and again if the answer shows that the scales were wrong.
+
+        A solver's tolerances mean little on a badly scaled program, whatever status it reports.
+        """
+        scales, solved = Scales.of(trajectory, situation), None
+        for _ in range(_RESCALINGS):
+            statement = self._state(situation, scales, bounds)
+            if name not in self._solvers:
+                self._solvers[name] = make_solver(name, statement.program.structure)
+            guess = (
+                self._moved_on(last, statement)
+                if last
+                else Guess(start_from(trajectory, statement))
+            )
+            solution = solve_checked(self._solvers[name], statement.program, guess)
+            outcome = Outcome(statement, solution, name, scales)
+            solved = outcome if outcome.solved else solved
+            if not (len(solution.x) and np.isfinite(solution.x).all()):
+                break
+            trajectory, last = outcome.trajectory, None
+            used, scales = scales, Scales.of(trajectory, situation)
+            if scales.resembles(used):
+                break
+        return solved or outcome
 
     def _state(self, situation: Situation, scales: Scales, bounds: StateBounds | None) -> Statement:
         frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)

@@ -12,6 +12,7 @@ from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 
 _SWEEPS = 12
+_OUTGROWN = 10.0
 # A tank's scale is at least this share of the plant's: a plan may well fill an empty tank.
 _SMALLEST_SHARE = 1e-3
 
@@ -45,6 +46,10 @@ class Scales:
         potential = kinetics.growth(*state) * volume
         floor = _SMALLEST_SHARE * np.minimum(potential, max(grown.max(), 1e-3 * potential.max()))
         return cls(state, np.maximum(grown, floor) / volume)
+
+    def resembles(self, other: "Scales") -> bool:
+        ratios = np.concatenate([(self.state / other.state).ravel(), self.growth / other.growth])
+        return bool(ratios.max() < _OUTGROWN and ratios.min() > 1 / _OUTGROWN**2)
 
 
 def sketch(grid: Grid, situation: Situation, decided: Flags) -> Sketch:

@@ -1,6 +1,4 @@
-"""The named solver, its answer checked, with Clarabel standing by."""
-
-import logging
+"""Solvers by name, and the check that stands between any of them and its user."""
 
 from mpc.errors import InputError
 from mpc.solvers.program import (
@@ -12,8 +10,6 @@ from mpc.solvers.program import (
     Status,
     Structure,
 )
-
-log = logging.getLogger(__name__)
 
 FALLBACK = "clarabel"
 _LICENSED = ("gurobi", "mosek", "cplex", "xpress")
@@ -46,29 +42,15 @@ def make_solver(name: str, structure: Structure) -> Solver:
     raise ValueError(f"{name!r} is not a cone solver that may be used")
 
 
-class CheckedSolver:
-    def __init__(self, name: str, structure: Structure) -> None:
-        self._name, self._structure = name, structure
-        self._solver = make_solver(name, structure)
-
-    def attempt(self, program: ConeProgram, guess: Guess) -> Solution:
-        """The named solver's answer, marked as failed unless it meets the constraints."""
-        try:
-            solution = self._solver.solve(program, guess)
-        except RuntimeError as error:
-            return Solution.failure(str(error).strip().splitlines()[-1])
-        if solution.status is Status.OPTIMAL:
-            violation = program.violation(solution.x)
-            if not violation <= FEASIBILITY_TOLERANCE:
-                return Solution.failure(f"its answer breaks a constraint by {violation:.1e}")
-        return solution
-
-    def solve(self, program: ConeProgram, guess: Guess) -> tuple[Solution, str]:
-        """The answer, and the name of the solver that gave it."""
-        first = self.attempt(program, guess)
-        if first.status is Status.OPTIMAL or self._name == FALLBACK:
-            return first, self._name
-        second = CheckedSolver(FALLBACK, self._structure).attempt(program, guess)
-        if second.status is Status.OPTIMAL:
-            log.warning("solver %s failed (%s); %s took over", self._name, first.detail, FALLBACK)
-        return second, FALLBACK
+def solve_checked(solver: Solver, program: ConeProgram, guess: Guess) -> Solution:
+    """The solver's answer, marked as failed unless it meets the constraints."""
+    try:
+        solution = solver.solve(program, guess)
+    except RuntimeError as error:
+        return Solution.failure(str(error).strip().rpartition("\n")[2])
+    if solution.status is Status.OPTIMAL:
+        violation = program.violation(solution.x)
+        if not violation <= FEASIBILITY_TOLERANCE:
+            detail = f"its answer breaks a constraint by {violation:.1e}"
+            return Solution(Status.FAILED, solution.x, detail=detail)
+    return solution

@@ -1,5 +1,7 @@
 """Clarabel, an interior-point method on the cones themselves: the independent second solver."""
 
+from typing import Any
+
 import clarabel
 import numpy as np
 from scipy import sparse
@@ -31,6 +33,7 @@ _SETTINGS = {
     "reduced_tol_gap_rel": 1e-6,
     "reduced_tol_feas": 1e-7,
 }
+_GOOD_ENOUGH = 1e-9
 _ATTEMPTS: tuple[dict[str, object], ...] = (
     {},
     {"equilibrate_enable": False, "max_step_fraction": 0.9},
@@ -52,6 +55,7 @@ class Clarabel:
         kinds = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(upper) + len(lower))]
         kinds += [clarabel.SecondOrderConeT(3)] * (cones.shape[0] // 3)
 
+        answers = []
         for attempt in _ATTEMPTS:
             settings = clarabel.DefaultSettings()
             for name, value in (_SETTINGS | attempt).items():
@@ -60,11 +64,24 @@ class Clarabel:
                 sparse.csc_array((size, size)), -program.gain, matrix, limits, kinds, settings
             ).solve()
             verdict, x = str(result.status), np.array(result.x)
-            if verdict in _VERDICTS:
+            if verdict in _VERDICTS and not answers:
                 return Solution.failure(verdict, _VERDICTS[verdict])
             if verdict.endswith("Solved") and program.violation(x) <= FEASIBILITY_TOLERANCE:
-                binding = np.r_[equal, upper, lower]
-                sign = np.where(np.arange(len(binding)) < len(equal) + len(upper), 1.0, -1.0)
-                duals = np.bincount(binding, sign * np.array(result.z)[: len(binding)], rows + size)
-                return Solution(Status.OPTIMAL, x, duals[:rows], iterations=result.iterations)
-        return Solution.failure(f"Clarabel ended with {verdict}")
+                answers.append(result)
+                if _residual(result) <= _GOOD_ENOUGH:
+                    break
+        if not answers:
+            return Solution(Status.FAILED, x, detail=f"Clarabel ended with {verdict}")
+
+        result = min(answers, key=_residual)
+        binding = np.r_[equal, upper, lower]
+        sign = np.where(np.arange(len(binding)) < len(equal) + len(upper), 1.0, -1.0)
+        duals = np.bincount(binding, sign * np.array(result.z)[: len(binding)], rows + size)
+        return Solution(
+            Status.OPTIMAL, np.array(result.x), duals[:rows], iterations=result.iterations
+        )
+
+
+def _residual(result: Any) -> float:
+    gap = abs(result.obj_val - result.obj_val_dual) / max(abs(result.obj_val), 1.0)
+    return float(max(result.r_prim, result.r_dual, gap))

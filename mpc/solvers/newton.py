@@ -11,6 +11,7 @@ conditions are the cone program's own, and since that is convex the point is its
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,18 @@ _PIQP = {
     "eps_rel": 1e-10,
     "eps_duality_gap_abs": 1e-9,
     "eps_duality_gap_rel": 1e-10,
-    "max_iter": 100,
+    "max_iter": 60,
+}
+# For stiff networks, whose duals are large: less regularisation, shorter steps and more of them.
+_CAREFUL_PIQP = {
+    "eps_abs": 1e-8,
+    "eps_rel": 1e-9,
+    "eps_duality_gap_abs": 1e-8,
+    "eps_duality_gap_rel": 1e-9,
+    "reg_lower_limit": 1e-13,
+    "reg_finetune_lower_limit": 1e-15,
+    "tau": 0.95,
+    "max_iter": 250,
 }
 
 
@@ -53,7 +65,7 @@ class _Linearisation:
 class _Subproblem:
     """The QP of one step. With `cuts` it also has t <= a and t <= b, which hold on every cone."""
 
-    def __init__(self, structure: Structure, cuts: bool) -> None:
+    def __init__(self, structure: Structure, cuts: bool, options: dict[str, Any] = _PIQP) -> None:
         (self._rows, size), (a, b, t) = structure.shape, structure.cones
         self._count, self._cuts = len(t), cuts
         row = self._rows + np.arange(self._count)
@@ -65,7 +77,7 @@ class _Subproblem:
         self._matrix = SparseLayout((height, size), np.concatenate(rows), np.concatenate(columns))
         self._hessian = SparseLayout((size, size), np.r_[a, a, b, b], np.r_[a, b, a, b])
         self._call = ConicCall(
-            "piqp", {"a": self._matrix.sparsity, "h": self._hessian.sparsity}, {"piqp": _PIQP}
+            "piqp", {"a": self._matrix.sparsity, "h": self._hessian.sparsity}, {"piqp": options}
         )
         self._call.inputs["lba"][:] = -np.inf
         self._ones = np.ones(self._count)
@@ -87,7 +99,7 @@ class _Subproblem:
         inputs["lbx"][:], inputs["ubx"][:] = program.low, program.high
         inputs["lba"][:rows], inputs["uba"][:rows] = program.row_low, program.row_high
         if not self._call():
-            return Solution.failure("a QP was not solved")
+            return Solution(Status.FAILED, self._call.outputs["x"].copy(), detail="a QP was not solved")
         duals = self._call.outputs["lam_a"]
         cone_duals = duals[rows:].reshape(3 if self._cuts else 1, self._count).sum(axis=0)
         return Solution(
@@ -107,6 +119,10 @@ class Newton:
     def _guarded(self) -> _Subproblem:
         return _Subproblem(self._structure, cuts=True)
 
+    @cached_property
+    def _careful(self) -> _Subproblem:
+        return _Subproblem(self._structure, cuts=True, options=_CAREFUL_PIQP)
+
     def solve(self, program: ConeProgram, guess: Guess) -> Solution:
         terms = program.cone_terms(guess.x)
         if guess.cone_duals is not None:
@@ -124,13 +140,15 @@ class Newton:
     ) -> Solution:
         for step in range(1, steps + 1):
             solution = subproblem.solve(program, point)
+            if solution.status is not Status.OPTIMAL and subproblem is self._guarded:
+                subproblem = self._careful
+                solution = subproblem.solve(program, point)
             if solution.status is not Status.OPTIMAL or solution.cone_duals is None:
                 return solution
             a, b, t = terms = program.cone_terms(solution.x)
             broken = (t - harmonic(a, b)) / np.maximum(t, _APEX)
             w = point.shares[1] * a - point.shares[0] * b
             unearned = point.duals @ (w * w / point.sizes)
-            if DEBUG:
                 print(
                     step,
                     program.objective(solution.x),
@@ -146,7 +164,7 @@ class Newton:
                 return replace(solution, iterations=step)
             duals = np.maximum(solution.cone_duals, np.maximum(0.1 * point.duals, _LEAST_DUAL))
             point = _Linearisation.at(terms, duals, point.shares)
-        return Solution.failure(f"Newton's method did not converge in {steps} steps")
+        return Solution(Status.FAILED, solution.x, detail=f"no convergence in {steps} steps")
 
 
 DEBUG = False

@@ -96,7 +96,10 @@ class Status(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A row's dual is the objective's gain for each unit by which its binding limit is raised."""
+    """A row's dual is the objective's gain for each unit by which its binding limit is raised.
+
+    After a failure `x` is the last iterate, or empty.
+    """
 
     status: Status
     x: Floats

@@ -1,6 +1,7 @@
 """One solve from a config: over its horizon, or in steady state."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ class PlanResult:
     """`summary` is what `--json` prints. The arrays are in base units, tanks in the config's order."""
 
     summary: dict[str, Any]
+    _config: Config
     _plan: Plan
 
     @property
@@ -40,17 +42,24 @@ class PlanResult:
         """(steps, tanks): biogas a day during each step."""
         return self._plan.biogas
 
+    def write(self, folder: str | Path) -> None:
+        """Write plan.csv, summary.json and report.html."""
+        from mpc.telemetry.report import write_plan_report
+
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        write_plan_report(self._config, self._plan, self.summary, Path(folder))
+
 
 def plan(config: Config) -> PlanResult:
     """The best feeds over the config's horizon. Raises `InfeasibleError` if limits conflict."""
     best = _solve(config, config.horizon())
-    return PlanResult(summary_of(config, best), best)
+    return PlanResult(summary_of(config, best), config, best)
 
 
 def steady(config: Config) -> PlanResult:
     """The best steady state under the series' mean conditions, and whether it is stable."""
     best = _solve(config, None)
-    return PlanResult(summary_of(config, best) | steady_summary(config, best), best)
+    return PlanResult(summary_of(config, best) | steady_summary(config, best), config, best)
 
 
 def situation_of(config: Config, horizon: Horizon | None) -> Situation:

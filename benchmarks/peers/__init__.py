@@ -1,0 +1,1 @@
+"""Our controller beside do-mpc and CVXPY."""

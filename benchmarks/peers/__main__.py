@@ -1,0 +1,133 @@
+"""Our controller against do-mpc and against CVXPY with Clarabel: `python -m benchmarks.peers`.
+
+Each controller has its own process and its own copy of the simulator, and they take turns step by
+step, so that whatever else the machine does falls on all three alike. Set-up is building the
+controller and making its first move, imports aside.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+import argparse
+import json
+import multiprocessing
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.peers.problem import Problem
+from benchmarks.peers.runner import serve_ours, serve_peer
+from benchmarks.plants import CASES, chain
+from mpc import load_config
+from mpc.plants.twin import Twin
+
+PEERS = {"do-mpc": "benchmarks.peers.with_do_mpc", "CVXPY": "benchmarks.peers.with_cvxpy"}
+OURS = "gradostat"
+
+
+def problem_of(path: Path, periods: int) -> Problem:
+    config = load_config(path)
+    model, horizon = config.model, config.horizon()
+    conditions = model.schedule.average(horizon.period * np.arange(periods + horizon.steps + 2))
+    return Problem(
+        model.network.volume,
+        conditions.water_in[0],
+        conditions.transport_matrix(),
+        conditions.base[:, 0],
+        float(model.kinetics.mu_max[0]),
+        float(model.kinetics.half_saturation[0]),
+        float(model.kinetics.biomass_yield[0]),
+        float(conditions.supply_max[0, 1]),
+        horizon.period,
+        horizon.steps,
+    )
+
+
+def closed_loop(path: Path, periods: int) -> None:
+    config, plant = load_config(path), problem_of(path, periods)
+    context = multiprocessing.get_context("spawn")
+    jobs = {OURS: (serve_ours, path)} | {n: (serve_peer, m, plant) for n, m in PEERS.items()}
+    pipes = {}
+    for name, (serve, *arguments) in jobs.items():
+        pipes[name], far_end = context.Pipe()
+        context.Process(target=serve, args=(far_end, *arguments), daemon=True).start()
+        far_end.close()
+    twins = {name: Twin(config.model, config.initial_state(), plant.period) for name in jobs}
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    time.sleep(8)  # Until all three have done their imports.
+    for step in range(periods):
+        for name, twin in twins.items():
+            pipes[name].send((step, twin.state))
+            biomass_in, taken = pipes[name].recv()
+            seconds[name].append(taken)
+            twin.set_feeds(np.array([biomass_in, biomass_in]))
+            twin.advance(plant.period)
+
+    figures = {}
+    for name, pipe in pipes.items():
+        pipe.send(None)
+        first, *rest = 1e3 * np.array(seconds[name])
+        figures[name] = np.array([np.median(rest), np.percentile(rest, 99), first, pipe.recv()])
+    print(f"\n{len(plant.volume)} tanks, a horizon of {plant.steps} steps, {periods} periods\n")
+    print("| | median step, ms | 99th percentile, ms | set-up, ms | peak memory, MB | biogas |")
+    print("| --- " * 6 + "|")
+    for name, own in figures.items():
+        cells = [f"{x:,.1f} ({r:.1f}×)" for x, r in zip(own, own / figures[OURS], strict=True)]
+        biogas = twins[name].biogas.sum()
+        cells.append(f"{biogas:,.3f} ({biogas / twins[OURS].biogas.sum() - 1:+.4%})")
+        print(f"| {name} | {' | '.join(cells)} |")
+
+
+def whole_processes(folder: Path, repeats: int = 7) -> None:
+    periodic, pickled = CASES / "four-tank-periodic.yaml", folder / "periodic.pickle"
+    pickled.write_bytes(pickle.dumps(problem_of(periodic, 0)))
+    command = str(Path(sys.executable).with_name("gradostat"))
+    commands = {
+        "gradostat plan four-tank-periodic.yaml": [command, "plan", str(periodic), "--json"],
+        "the same in CVXPY with Clarabel": [sys.executable, "-m", PEERS["CVXPY"], str(pickled)],
+        "gradostat --help": [command, "--help"],
+        "import typer": [sys.executable, "-c", "import typer"],
+    }
+    seconds: dict[str, list[float]] = {name: [] for name in commands}
+    printed = {}
+    for _ in range(repeats):
+        for name, arguments in commands.items():
+            started = time.perf_counter()
+            printed[name] = subprocess.run(arguments, capture_output=True, check=True).stdout
+            seconds[name].append(time.perf_counter() - started)
+    names, medians = list(commands), [float(np.median(each)) for each in seconds.values()]
+    print(f"\nWhole processes, median of {repeats}\n\n| ours | s | beside | s | ratio |")
+    print("| --- " * 5 + "|")
+    for at in (0, 2):
+        ours, theirs = medians[at : at + 2]
+        print(
+            f"| {names[at]} | {ours:.2f} | {names[at + 1]} | {theirs:.2f} | {ours / theirs:.2f} |"
+        )
+    optima = json.loads(printed[names[0]])["relaxed_objective"], float(printed[names[1]])
+    print("\nThe two optima: {:.5f} and {:.5f}".format(*optima))
+
+
+def main() -> None:
+    parts = ("small", "large", "processes")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--periods", type=int, default=1000, help="for the four tanks")
+    arguments = parser.parse_args()
+    wanted = [arguments.only] if arguments.only else parts
+    with tempfile.TemporaryDirectory() as folder:
+        if "small" in wanted:
+            closed_loop(CASES / "four-tank-loop.yaml", arguments.periods)
+        if "large" in wanted:
+            closed_loop(chain(40, 96, Path(folder)), 20)
+        if "processes" in wanted:
+            whole_processes(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
