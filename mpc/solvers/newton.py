@@ -99,7 +99,9 @@ class _Subproblem:
         inputs["lbx"][:], inputs["ubx"][:] = program.low, program.high
         inputs["lba"][:rows], inputs["uba"][:rows] = program.row_low, program.row_high
         if not self._call():
-            return Solution(Status.FAILED, self._call.outputs["x"].copy(), detail="a QP was not solved")
+            return Solution(
+                Status.FAILED, self._call.outputs["x"].copy(), detail="a QP was not solved"
+            )
         duals = self._call.outputs["lam_a"]
         cone_duals = duals[rows:].reshape(3 if self._cuts else 1, self._count).sum(axis=0)
         return Solution(
@@ -149,13 +151,6 @@ class Newton:
             broken = (t - harmonic(a, b)) / np.maximum(t, _APEX)
             w = point.shares[1] * a - point.shares[0] * b
             unearned = point.duals @ (w * w / point.sizes)
-                print(
-                    step,
-                    program.objective(solution.x),
-                    broken.max(),
-                    unearned,
-                    (broken > _CONE_TOLERANCE).sum(),
-                )
             if (
                 broken.max(initial=0.0) <= _CONE_TOLERANCE
                 and terms.min(initial=0.0) >= -_CONE_TOLERANCE
@@ -165,6 +160,3 @@ class Newton:
             duals = np.maximum(solution.cone_duals, np.maximum(0.1 * point.duals, _LEAST_DUAL))
             point = _Linearisation.at(terms, duals, point.shares)
         return Solution(Status.FAILED, solution.x, detail=f"no convergence in {steps} steps")
-
-
-DEBUG = False
