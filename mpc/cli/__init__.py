@@ -73,10 +73,6 @@ app.command()(run.run)
 app.command()(plant.plant)
 app.command()(report.report)
 app.command()(certificate.certificate)
-app.command()(run.run)
-app.command()(plant.plant)
-app.command()(check.check)
-app.command()(certificate.certificate)
 
 
 def main() -> None:
