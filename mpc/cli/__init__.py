@@ -15,11 +15,13 @@ from mpc.cli import (
     common,
     fit,
     init,
+    plan,
     plant,
     replay,
     report,
     run,
     simulate,
+    steady,
     study,
 )
 from mpc.errors import GradostatError
