@@ -38,7 +38,7 @@ def plant(
             plc.serve(stop, lambda: _announce(loaded, plc))
         except OSError as error:
             host, port = plc.address
-            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise InputError(
                 f"cannot listen on {host}:{port} ({reason}); "
                 "stop what uses the port, or change opcua.endpoint or --bind"

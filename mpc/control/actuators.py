@@ -89,11 +89,11 @@ class Actuators:
     def has_switches(self, readings: Mapping[str, Reading]) -> bool:
         return not self._switches.isdisjoint(readings)
 
-    def write(self, time: float, move: Move, enabled: Flags, sent: Sent) -> None:
+    def write(self, time: float, move: Move, sent: Sent) -> None:
         """Send the feeds that fall before those that rise, so that no supply is ever overdrawn."""
         decided = self._model.decided
         wanted = dict(zip(self._feeds, move.feeds[decided].tolist(), strict=True))
-        chosen = (move.chosen & enabled)[decided].tolist()
+        chosen = move.chosen[decided].tolist()
         values = {feed: wanted[feed] for feed, on in zip(self._feeds, chosen, strict=True) if on}
         if hasattr(self._plant, "representable"):
             values = self._fitted_to_tags(values, move, sent)

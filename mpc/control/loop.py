@@ -21,10 +21,11 @@ from mpc.control.forecast import Forecaster
 from mpc.control.moves import Move, MoveCheck
 from mpc.control.operator_limits import narrowed
 from mpc.control.record import StepRecord, listed
+from mpc.control.store import StoreGauge
 from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
 from mpc.control.validation import Measurements, Validator, is_on
 from mpc.errors import InfeasibleError, SolverError
-from mpc.model.arrays import SUBSTRATE, Floats
+from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
 from mpc.optimize.situation import Plan, Situation
 from mpc.plants.protocol import Plant, PlantUnreachable, Reading
@@ -83,10 +84,11 @@ class Loop:
 
             planner = Planner(*planner_arguments(config), soft=True)
         model, horizon, settings = config.model, config.horizon(), config.settings.supervisor
-        self._config, self._model, self._period = config, model, horizon.period
+        self._model, self._period = model, horizon.period
         self._plant, self._planner = plant, planner
         self._estimator = Estimator(config)
         self._forecaster = Forecaster(config)
+        self._store = StoreGauge(model.store)
         self._validator = Validator(config, self._estimator.late_signals)
         self._actuators = Actuators(model, plant, settings.follow_tolerance)
         hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
@@ -98,8 +100,7 @@ class Loop:
         self.mode = Mode.STANDBY if active else Mode.ADVISORY
         self._last_plan: Plan | None = None
         self._planned_at = -inf
-        self._held: tuple[float, Conditions, Floats] | None = None
-        self._store_level = model.store.initial if model.store else None
+        self._last_period: tuple[float, Conditions] | None = None
 
     def step(self, time: float) -> StepRecord:
         """Control the period that starts at `time`, in days. No fault of the plant raises."""
@@ -112,7 +113,14 @@ class Loop:
         check = self._pose(step, readings, conditions, estimate)
         plan, move = self._plan(step, measured, check)
         seconds = perf_counter() - started
-        move, sent = self._apply(step, readings, check, move)
+        if self._supervisor.active and (measured.limits or self._actuators.has_switches(readings)):
+            # An operator may have stepped in during the solve.
+            latest = self._read(step)
+            conditions = narrowed(conditions, self._validator.new_limits(time, latest))
+            check = self._pose(step, latest, conditions, estimate)
+        else:
+            latest = readings
+        move, sent = self._apply(step, latest, check, move)
         acting = self._hold(time, conditions)
         return StepRecord(
             time=time,
@@ -135,8 +143,7 @@ class Loop:
 
     def snapshot(self) -> dict[str, Any]:
         """What a later loop needs to carry on, as plain data."""
-        parts = {name: part.snapshot() for name, part in self._remembering().items()}
-        return parts | {"store_level": self._store_level}
+        return {name: part.snapshot() for name, part in self._remembering().items()}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """A part whose memory does not fit this config starts afresh."""
@@ -145,8 +152,6 @@ class Loop:
                 part.restore(snapshot[name])
             except (LookupError, TypeError, ValueError) as error:
                 logger.warning("The %s cannot resume, and starts afresh: %s", name, error)
-        if self._model.store and snapshot.get("store_level") is not None:
-            self._store_level = min(snapshot["store_level"], self._model.store.capacity)
 
     def _read(self, step: _Step) -> Mapping[str, Reading]:
         try:
@@ -158,15 +163,16 @@ class Loop:
     def _validate(self, step: _Step, readings: Mapping[str, Reading]) -> Measurements:
         measured = self._validator.validate(step.time, readings)
         step.warn(Alarm.MEASUREMENT, measured.doubts)
-        step.warn(Alarm.NOT_FOLLOWED, self._actuators.read_back(step.time, measured.values))
+        if strays := self._actuators.read_back(step.time, measured.values):
+            if self._last_period is not None:
+                self._hold(*self._last_period)  # It was not as we had thought.
+            if is_on(readings, "permit"):
+                ours = {n: why for n, why in strays.items() if is_on(readings, f"{n}.enable")}
+                step.warn(Alarm.NOT_FOLLOWED, ours)
         return measured
 
     def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
-        if self._held is not None and Alarm.NOT_FOLLOWED in step.alarms:
-            self._hold(*self._held[:2])  # The period that just ended was not as we had thought.
-        if store := self._model.store:
-            level = measured.values.get("store.level", self._reckoned_store(step.time))
-            self._store_level = min(level, store.capacity)
+        self._store.update(step.time, measured.values.get("store.level"))
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
@@ -191,7 +197,7 @@ class Loop:
             estimate.kinetics if estimate else self._model.kinetics,
             state=estimate.state if estimate else None,
             last_feeds=self._actuators.start,
-            store_level=self._store_level,
+            store_level=self._store.level,
             gas_bias=estimate.gas_bias if estimate else None,
             drift=estimate.drift if estimate else None,
             pump_run_time=self._actuators.pump_run_time(step.time),
@@ -235,8 +241,6 @@ class Loop:
     ) -> tuple[Move | None, Sent]:
         """Settle the mode, and write what it calls for. Returns the move advised or sent."""
         sent, actuators = Sent(), self._actuators
-        if self._supervisor.active and actuators.has_switches(readings):
-            readings = self._read(step)  # An operator may have stepped in during the solve.
         reachable = Alarm.CONNECTION not in step.alarms
         permitted = is_on(readings, "permit")
         if self._supervisor.active and not permitted:
@@ -252,7 +256,9 @@ class Loop:
                 move = check.later_of(self._last_plan, age)
             elif move is None:
                 move = check.fallback(actuators.acting(check.situation.conditions.base[0]))
-            actuators.write(step.time, move, actuators.automatic(readings), sent)
+            else:
+                move = check.refitted(move)
+            actuators.write(step.time, move, sent)
             if self.mode.beats and not sent.refused:
                 actuators.beat(readings, sent)
         except StepFailed as error:
@@ -272,22 +278,15 @@ class Loop:
             now = now.with_open(self._model.network.pumps, run_time > 0)
         acting = self._actuators.acting(now.base[0])
         self._estimator.hold(now, acting)
-        self._held = time, now, acting
+        self._store.hold(now, acting)
+        self._last_period = time, now
         return acting
-
-    def _reckoned_store(self, time: float) -> float:
-        """The store's level by its deliveries and doses since the last step."""
-        store, level = self._model.store, self._store_level or 0.0
-        if store is None or self._held is None:
-            return level
-        since, then, acting = self._held
-        drawn = then.doses(acting)[0, SUBSTRATE].sum()
-        return store.after(level, float(then.deliveries[0] - drawn), time - since)
 
     def _remembering(self) -> dict[str, Any]:
         return {
             "estimator": self._estimator,
             "forecaster": self._forecaster,
+            "store": self._store,
             "validator": self._validator,
             "actuators": self._actuators,
         }

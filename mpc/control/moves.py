@@ -27,6 +27,7 @@ class Move:
     chosen: Flags
     pumps: Flags | None
     limits: FeedLimits
+    situation: Situation
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,12 @@ class MoveCheck:
         if miss > _WRONG * max(move.feeds.max(), plan.states[0].max(), 1e-6):
             raise StepFailed(Outcome.REJECTED, f"the plan misses a limit by {miss:g} kg/m3")
         return move
+
+    def refitted(self, move: Move) -> Move:
+        """A move that was checked against other limits, brought within these."""
+        if move.situation is self.situation:
+            return move
+        return self._nearest(move.feeds, self.automatic, move.pumps)
 
     def later_of(self, plan: Plan, age: float) -> Move:
         """What a plan made `age` days ago has for now, brought within today's limits."""
@@ -86,4 +93,4 @@ class MoveCheck:
         feeds = limits.nearest(wanted)
         if not limits.admits(feeds):
             raise StepFailed(Outcome.REJECTED, "the feeds' limits and the supplies contradict")
-        return Move(feeds, chosen, pumps, limits)
+        return Move(feeds, chosen, pumps, limits, situation)

@@ -91,6 +91,18 @@ class Validator:
         lost = self._lost(time, doubts, samples) if doubts else []
         return Measurements(values, doubts, samples, held, limits, lost)
 
+    def new_limits(self, time: float, readings: Mapping[str, Reading]) -> dict[str, float]:
+        """The operators' limits that have changed since `validate`, where they make sense."""
+        good = {
+            name: reading.value
+            for name in readings.keys() & self._limits
+            if (reading := readings[name]).quality == "good" and reading.value >= 0
+        }
+        changed = {name for name, value in good.items() if value != self._held.get(name)}
+        if changed:
+            changed -= set(crossed(self._config.model.schedule.at(time), good))
+        return {name: good[name] for name in changed}
+
     def compare(self, prediction_errors: Mapping[str, float]) -> None:
         """Tell the sensors how far the model missed them: a frozen one shows by this."""
         for name, error in prediction_errors.items():
@@ -118,7 +130,7 @@ class Validator:
             yield name, Doubt(Flaw.INCONSISTENT, f"{fresh[name]:g} would put a min above its max")
         measured = configured.with_channels(flows)
         short = measured.derived_water[0] < -_METER_ERROR * measured.turnover[0]
-        for tank in np.flatnonzero(short):
+        for tank in np.flatnonzero(short).tolist():
             detail = f"the water balance of {measured.network.tanks[tank]} goes negative"
             for name in fresh.keys() & self._flows_at(tank):
                 yield name, Doubt(Flaw.INCONSISTENT, detail)

@@ -43,6 +43,6 @@ def _tag_faults(config: Config) -> Iterator[Fault]:
     if Estimator(config).update(0.0, any_values) is None:
         yield Fault(
             ("opcua", "tags"),
-            "these tags do not tell the state to start from; tag each tank's substrate and "
-            "biomass, or give each tank `initial: {substrate, biomass}`",
+            "there is nothing to start the estimate from; tag a substrate, a biomass or the "
+            "biogas, or give each tank `initial: {substrate, biomass}`",
         )

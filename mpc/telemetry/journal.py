@@ -58,6 +58,7 @@ class Journal:
         self._database: sqlite3.Connection | None = None
         self._backlog: deque[tuple[Any, ...]] = deque(maxlen=_BACKLOG_ROWS)
         self._memory: dict[str, str] = {}
+        self._saved: dict[str, str] = {}
 
     def recall(self, key: str) -> Any:
         """What was last remembered under `key`, or None."""
@@ -91,17 +92,18 @@ class Journal:
                 f"INSERT INTO steps ({_ROW}, inputs, plan, written) VALUES (?,?,?,?,?,?,?,?,?,?)",
                 self._backlog,
             )
-            database.executemany("REPLACE INTO memory VALUES (?, ?)", self._memory.items())
+            unsaved = self._memory.items() - self._saved.items()
+            database.executemany("REPLACE INTO memory VALUES (?, ?)", unsaved)
             database.commit()
             self._backlog.clear()
-            self._memory.clear()
+            self._saved = dict(self._memory)
             self.problem = None
 
     def close(self) -> None:
         if self._database is not None:
             with suppress(sqlite3.Error):
                 self._database.close()
-            self._database = None
+            self._database, self._saved = None, {}
 
     def _open(self) -> sqlite3.Connection:
         if self._database is not None and not self.path.exists():

@@ -187,11 +187,10 @@ def _of_feeds(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
 
 
 def _of_plan(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
-    plan = record.plan
-    yield _single("exactness_error", "E at the relaxed optimum.", plan and plan.exactness_error)
-    yield _single("gap_ratio", "The plan's gap to its proven bound.", plan and plan.gap)
-    if plan is None:
+    if (plan := record.plan) is None:
         return
+    yield _single("exactness_error", "E at the relaxed optimum.", plan.exactness_error)
+    yield _single("gap_ratio", "The plan's gap to its proven bound.", plan.gap)
     yield _single("objective", "What the plan achieves over its horizon.", plan.objective)
     yield _single("limits_violated", "How many soft limits the plan exceeds.", len(plan.violations))
     now = plan.conditions[:1]

@@ -1,0 +1,211 @@
+"""Faults of every kind, one after another in a seeded order, against one running daemon."""
+
+import random
+import resource
+import signal
+import time
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+from tests.support.daemon import FEEDS
+from tests.support.fault_rig import ENABLE_TAG, HIGHEST, LIMIT_TAG, Rig
+
+
+class Result(NamedTuple):
+    """`steps` and `periods` count from the fault's end to the step that was in control again."""
+
+    fault: str
+    sign: str
+    steps: int
+    periods: float
+    offences: list[str]
+    lost_rows: int
+
+
+@contextmanager
+def at_plc(kind, tag, value, rig):
+    fault = rig.between_steps(lambda: rig.plc.inject(kind, tag, value))
+    rig.deaf = kind == "forced" and tag in FEEDS
+    yield
+    rig.plc.clear(fault)
+
+
+@contextmanager
+def on_link(action, arguments, rig):
+    getattr(rig.link, action)(*arguments)
+    yield
+    rig.link.restore()
+
+
+@contextmanager
+def operator(tag, value, usual, rig):
+    def turn(to):
+        rig.plc.operate(tag, to)
+        if tag == LIMIT_TAG and 0.1 <= to <= HIGHEST:
+            rig.operator_max = to
+
+    rig.between_steps(lambda: turn(value))
+    yield
+    turn(usual)
+
+
+@contextmanager
+def permit_lost_in_solve(rig):
+    worker = rig.run.workers()[0]
+    rig.between_steps(worker.suspend)
+    time.sleep(1.5 * rig.period_seconds)  # Into the next step, whose first read saw the permit.
+    rig.plc.operate("permit", 0)
+    worker.resume()
+    yield
+    rig.plc.operate("permit", 1)
+
+
+@contextmanager
+def solver_signalled(number, mid_solve, rig):
+    worker = rig.run.workers()[0]
+    if mid_solve:
+        rig.between_steps(worker.suspend)
+        time.sleep(1.5 * rig.period_seconds)
+    worker.send_signal(number)
+    yield
+
+
+@contextmanager
+def daemon_killed(rig):
+    counted = rig.run.metric("steps_total")
+    assert len(rig.rows()) >= counted
+    rig.run.__exit__()
+    rig.start_daemon()
+    rig.run.started()
+    yield
+
+
+@contextmanager
+def daemon_frozen(rig):
+    rig.between_steps(lambda: None)
+    rig.run.process.send_signal(signal.SIGSTOP)
+    rig.run.until(lambda: not rig.plc.remote)
+    rig.run.process.send_signal(signal.SIGCONT)
+    yield
+
+
+@contextmanager
+def disk_full(rig):
+    limits = resource.prlimit(rig.run.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(rig.run.process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+    rig.run.takes(2, outcome="ok")
+    yield
+    resource.prlimit(rig.run.process.pid, resource.RLIMIT_FSIZE, limits)
+
+
+@contextmanager
+def bad_reload(rig):
+    good = rig.config.read_text()
+    rig.config.write_text(good.replace("volume: 1", "volume: -1"))
+    rig.run.process.send_signal(signal.SIGHUP)
+    yield
+    reloads = rig.run.metric("reloads_total", result="ok")
+    rig.config.write_text(good)
+    rig.run.process.send_signal(signal.SIGHUP)
+    rig.run.until(lambda: rig.run.metric("reloads_total", result="ok") > reloads)
+
+
+def _plc(kind, tag=None, value=None):
+    return partial(at_plc, kind, tag, value)
+
+
+# Each fault with the sign by which the daemon must show it: a metric and its labels.
+_UNREACHABLE = ("steps_total", {"outcome": "unreachable"})
+_REFUSED = ("steps_total", {"outcome": "refused"})
+_STANDBY = ("mode", {"mode": "standby"})
+_IN_CONTROL = ("steps_total", {"outcome": "ok"})
+_NEW_SOLVER = ("solver_restarts_total", {})
+
+
+def _doubted(reason):
+    return "bad_readings_total", {"reason": reason}
+
+
+FAULTS = {
+    "server down": (_plc("outage"), _UNREACHABLE),
+    "server restarts with new namespace indexes": (_plc("restart"), _UNREACHABLE),
+    "link cut": (partial(on_link, "cut", ()), _UNREACHABLE),
+    "link loses all traffic": (partial(on_link, "black_hole", ()), _UNREACHABLE),
+    "link slowed": (partial(on_link, "slow", (0.1,)), ("skipped_periods_total", {})),
+    "replies later than the timeout": (_plc("slow", value=1.2), _UNREACHABLE),
+    "server takes 3 nodes a request": (_plc("limit", value=3), _IN_CONTROL),
+    "server refuses timestamps in writes": (_plc("strict"), _IN_CONTROL),
+    "Bad status": (_plc("bad", "t1.substrate"), _doubted("bad")),
+    "Bad status on every measurement": (_plc("bad"), _doubted("bad")),
+    "Uncertain status": (_plc("uncertain", "t2.biomass"), _doubted("uncertain")),
+    "NaN": (_plc("nan", "t2.substrate"), _doubted("bad")),
+    "negative concentration": (_plc("forced", "t1.biomass", -5.0), _doubted("out_of_range")),
+    "absurd concentration": (_plc("forced", "t3.biomass", 1e9), _doubted("out_of_range")),
+    "frozen value": (_plc("frozen", "t3.substrate"), _doubted("frozen")),
+    "stale value": (_plc("stale", "t4.substrate"), _doubted("stale")),
+    "node removed": (_plc("missing", "biogas"), _doubted("bad")),
+    "flow that breaks the water balance": (
+        _plc("forced", "t1.water_in", 0.2),
+        _doubted("inconsistent"),
+    ),
+    "every write refused": (_plc("refused"), _REFUSED),
+    "one write refused": (_plc("refused", FEEDS[0]), _REFUSED),
+    "heartbeat refused": (_plc("refused", "heartbeat"), _REFUSED),
+    "setpoint not followed": (_plc("forced", FEEDS[3], 0.6), ("alarm", {"kind": "not_followed"})),
+    "permit withdrawn": (partial(operator, "permit", 0, 1), _STANDBY),
+    "permit unreadable": (_plc("bad", "permit"), _STANDBY),
+    "permit withdrawn during a solve": (permit_lost_in_solve, _STANDBY),
+    "feed put in manual": (partial(operator, ENABLE_TAG, 0, 1), _IN_CONTROL),
+    "operator lowers a limit": (partial(operator, LIMIT_TAG, 0.15, HIGHEST), _IN_CONTROL),
+    "operator crosses a limit": (
+        partial(operator, LIMIT_TAG, 0.01, HIGHEST),
+        _doubted("inconsistent"),
+    ),
+    "solver hangs": (partial(solver_signalled, signal.SIGSTOP, False), _NEW_SOLVER),
+    "solver killed during a solve": (partial(solver_signalled, signal.SIGKILL, True), _NEW_SOLVER),
+    "solver killed between steps": (partial(solver_signalled, signal.SIGTERM, False), _NEW_SOLVER),
+    "daemon killed with -9": (daemon_killed, None),
+    "daemon frozen until the watchdog trips": (daemon_frozen, None),
+    "disk full": (disk_full, ("alarm", {"kind": "journal"})),
+    "bad config on SIGHUP": (bad_reload, ("alarm", {"kind": "config"})),
+}
+
+
+def campaign(folder, seed, period_seconds):
+    """One result for each of FAULTS, in their order there."""
+    order = random.Random(seed).sample(list(FAULTS), len(FAULTS))
+    with Rig(folder, period_seconds) as rig:
+        results = {name: _suffer(rig, name, *FAULTS[name]) for name in order}
+    return [results[name] for name in FAULTS]
+
+
+def _suffer(rig, name, fault, sign):
+    rig.run.until(lambda: len(rig.run.workers()) == 2)
+    rig.offences = []
+    metric, labels = sign or _IN_CONTROL
+    before = rig.run.metric(metric, **labels) if metric.endswith("_total") else 0
+    with fault(rig):
+        if sign == _IN_CONTROL:
+            rig.run.takes(3, outcome="ok")
+        elif sign:
+            rig.run.until(lambda: rig.run.metric(metric, **labels) > before)
+    ended = time.time()
+    back = rig.run.until(lambda: next(filter(_in_control, rig.rows(since=ended)), None))
+    assert rig.beats[-1] >= back["wall_time"], "the journal tells of a heartbeat that never came"
+    rig.deaf = False
+    shown = f"{metric}{{{','.join(labels.values())}}}".removesuffix("{}")
+    return Result(
+        name,
+        shown if sign not in (None, _IN_CONTROL) else "",
+        rig.rows(since=ended).index(back) + 1,
+        (back["wall_time"] - ended) / rig.period_seconds,
+        rig.offences,
+        rig.lost_rows(),
+    )
+
+
+def _in_control(row):
+    distrusts = "measurement" in row["alarms"]
+    writes_all = set(row["written"]) == set(FEEDS)
+    return (row["mode"], row["outcome"]) == ("active", "ok") and writes_all and not distrusts
