@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from mpc.model.arrays import Flags, Floats, carried
+from mpc.model.hydraulics import Hydraulics
 from mpc.model.network import Network
 
 WATER = 2
@@ -41,8 +42,10 @@ class _Group:
         self._name = name
 
     def __get__(self, conditions: Any, owner: type) -> Floats:
-        values = conditions.values
-        return values[:, conditions.channels.groups[self._name]].reshape(len(values), *self._shape)
+        values, columns = conditions.values, conditions.channels.groups[self._name]
+        view = values[:, columns].reshape(len(values), *self._shape)
+        vars(conditions)[self._name] = view
+        return view
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +86,17 @@ class Conditions:
     deliveries = _Group()
     washout_margin = _Group()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The views and what is derived from them would cross to another process as copies.
+        return type(self), (self.network, self.channels, self.values, self.open)
+
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, steps: Any) -> Self:
         """The conditions of some steps, chosen by a slice or by indices."""
         is_open = self.open if self.open.ndim == 1 else self.open[steps]
-        return replace(self, values=self.values[steps], open=is_open)
+        return type(self)(self.network, self.channels, self.values[steps], is_open)
 
     def channel(self, name: str) -> Floats:
         return self.values[:, self.channels.index[name]]
@@ -120,35 +127,34 @@ class Conditions:
         return result
 
     @cached_property
-    def flow(self) -> Floats:
-        return self.rated_flow * self.open
-
-    @cached_property
-    def diffusion(self) -> Floats:
-        return self.rated_diffusion * self.open
-
-    @cached_property
-    def derived_water(self) -> Floats:
-        """(steps, tanks): whichever of water_in and water_out follows from the water balance."""
-        gained = self.network.entering(self.flow) - self.network.leaving(self.flow)
-        return self.given_water + np.where(self.network.inflow_given, gained, -gained)
-
-    @cached_property
-    def water_in(self) -> Floats:
-        return np.where(self.network.inflow_given, self.given_water, self._derived_or_none)
-
-    @cached_property
-    def water_out(self) -> Floats:
-        return np.where(self.network.inflow_given, self._derived_or_none, self.given_water)
-
-    @cached_property
-    def turnover(self) -> Floats:
-        """(steps, tanks): all the water that a tank exchanges a day, the paper's −M_ii − L_ii."""
-        return (
-            self.water_in
-            + self.network.entering(self.flow + self.diffusion)
-            + self.network.leaving(self.diffusion)
+    def hydraulics(self) -> Hydraulics:
+        return Hydraulics.of(
+            self.network, self.given_water, self.rated_flow, self.rated_diffusion, self.open
         )
+
+    @property
+    def flow(self) -> Floats:
+        return self.hydraulics.flow
+
+    @property
+    def diffusion(self) -> Floats:
+        return self.hydraulics.diffusion
+
+    @property
+    def derived_water(self) -> Floats:
+        return self.hydraulics.derived_water
+
+    @property
+    def water_in(self) -> Floats:
+        return self.hydraulics.water_in
+
+    @property
+    def water_out(self) -> Floats:
+        return self.hydraulics.water_out
+
+    @property
+    def turnover(self) -> Floats:
+        return self.hydraulics.turnover
 
     @cached_property
     def lowest_feed(self) -> Floats:
@@ -170,9 +176,3 @@ class Conditions:
         np.add.at(matrix, (network.target, network.source), (self.flow + self.diffusion)[step])
         np.add.at(matrix, (network.source, network.target), self.diffusion[step])
         return matrix
-
-    @property
-    def _derived_or_none(self) -> Floats:
-        # A balance that closes to rounding must give exactly no water, not a trickle.
-        noise = 1e-12 * self.given_water
-        return np.where(self.derived_water > noise, self.derived_water, 0.0)

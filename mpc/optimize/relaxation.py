@@ -1,8 +1,9 @@
 """One convex relaxation of the problem, solved again and again as the situation moves on."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -70,24 +71,28 @@ class Relaxation:
         self._builder = Builder()
         self._solver_name = solver
         self._solvers: dict[str, Solver] = {}
-        self._last: Outcome | None = None
+        self._recent: list[Outcome] = []
+        self._scales: Scales | None = None
 
     def solve(self, situation: Situation, bounds: StateBounds | None = None) -> Outcome:
-        """From the last answer if there is one and that works, and otherwise from a sketch."""
-        last, self._last = self._last, None
+        """From the last answers if there are any and that works, and otherwise from a sketch."""
+        name, recent, self._recent = self._solver_name, self._recent, []
         outcome = None
-        if last:
-            outcome = self._settle(self._solver_name, situation, bounds, last.trajectory, last)
+        if recent and self._scales:
+            outcome = self._settle(
+                name, situation, bounds, self._scales, partial(_carried_on, recent)
+            )
         if outcome is None or not outcome.solved:
             rough = sketch(self._grid, situation, self._model.decided)
-            outcome = self._settle(self._solver_name, situation, bounds, rough)
-            if not outcome.solved and self._solver_name != FALLBACK:
+            start = Scales.of(rough, situation), partial(_following, rough)
+            outcome = self._settle(name, situation, bounds, *start)
+            if not outcome.solved and name != FALLBACK:
                 reason = outcome.solution.detail
-                outcome = self._settle(FALLBACK, situation, bounds, rough)
+                outcome = self._settle(FALLBACK, situation, bounds, *start)
                 if outcome.solved:
-                    log.warning("%s failed (%s); %s took over", self._solver_name, reason, FALLBACK)
+                    log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
         if outcome.solved and outcome.solution.cone_duals is not None:
-            self._last = outcome
+            self._recent = [*recent[-1:], outcome]
         return outcome
 
     def _settle(
@@ -95,44 +100,47 @@ class Relaxation:
         name: str,
         situation: Situation,
         bounds: StateBounds | None,
-        trajectory: Sketch,
-        last: Outcome | None = None,
+        scales: Scales,
+        guess: Callable[[Statement], Guess],
     ) -> Outcome:
-        """Solve, and again if the answer shows that the scales were wrong.
+        """Solve, and again if the answer shows that the scales were far off.
 
         A solver's tolerances mean little on a badly scaled program, whatever status it reports.
         """
-        scales, solved = Scales.of(trajectory, situation), None
+        solved = None
         for _ in range(_RESCALINGS):
-            statement = self._state(situation, scales, bounds)
+            frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)
+            statement = state_problem(frame, self._growth, bounds)
             if name not in self._solvers:
                 self._solvers[name] = make_solver(name, statement.program.structure)
-            guess = (
-                self._moved_on(last, statement)
-                if last
-                else Guess(start_from(trajectory, statement))
-            )
-            solution = solve_checked(self._solvers[name], statement.program, guess)
+            solution = solve_checked(self._solvers[name], statement.program, guess(statement))
             outcome = Outcome(statement, solution, name, scales)
-            solved = outcome if outcome.solved else solved
-            if not (len(solution.x) and np.isfinite(solution.x).all()):
+            if outcome.solved:
+                solved = outcome
+            elif not (len(solution.x) and np.isfinite(solution.x).all()):
                 break
-            trajectory, last = outcome.trajectory, None
-            used, scales = scales, Scales.of(trajectory, situation)
-            if scales.resembles(used):
+            self._scales = scales.updated(outcome.trajectory, situation)
+            if self._scales is scales or self._scales.resembles(scales):
                 break
+            scales, guess = self._scales, partial(_following, outcome.trajectory)
         return solved or outcome
 
-    def _state(self, situation: Situation, scales: Scales, bounds: StateBounds | None) -> Statement:
-        frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)
-        return state_problem(frame, self._growth, bounds)
 
-    def _moved_on(self, last: Outcome, statement: Statement) -> Guess:
-        before, now = last.statement.scaling, statement.scaling
-        t = statement.program.structure.cones[2]
-        rescale = now.variables[t] / before.variables[t] * (before.objective / now.objective)
-        assert last.solution.cone_duals is not None
-        return Guess(last.values / now.variables, last.solution.cone_duals * rescale)
+def _following(trajectory: Sketch, statement: Statement) -> Guess:
+    return Guess(start_from(trajectory, statement))
+
+
+def _carried_on(recent: list[Outcome], statement: Statement) -> Guess:
+    """Each entry of the plan goes on changing as it did between the last two.
+
+    Unlike shifting the plan by a step, this also suits steps that grow, and the horizon's end.
+    """
+    last, now = recent[-1], statement.scaling
+    values = np.maximum(2 * last.values - recent[0].values, 0.5 * last.values)
+    before, t = last.statement.scaling, statement.program.structure.cones[2]
+    rescale = now.variables[t] / before.variables[t] * (before.objective / now.objective)
+    duals = last.solution.cone_duals
+    return Guess(values / now.variables, None if duals is None else rescale * duals)
 
 
 def start_from(trajectory: Sketch, statement: Statement) -> Floats:

@@ -47,6 +47,16 @@ class Scales:
         floor = _SMALLEST_SHARE * np.minimum(potential, max(grown.max(), 1e-3 * potential.max()))
         return cls(state, np.maximum(grown, floor) / volume)
 
+    def updated(self, sketch: Sketch, situation: Situation) -> Self:
+        """These very scales while they still suit `sketch`, and otherwise its own."""
+        drift = np.concatenate(
+            [
+                sketch.states.max(axis=0) / self.state,
+                sketch.growth.max(axis=0, keepdims=True) / self.growth,
+            ]
+        )
+        return self if drift.min() > 1 / 3 and drift.max() < 3 else self.of(sketch, situation)
+
     def resembles(self, other: "Scales") -> bool:
         ratios = np.concatenate([(self.state / other.state).ravel(), self.growth / other.growth])
         return bool(ratios.max() < _OUTGROWN and ratios.min() > 1 / _OUTGROWN**2)

@@ -1,0 +1,190 @@
+"""The QP behind one Newton step on the cones, in two forms, both through `casadi.conic`.
+
+Write θ = a / (a + b) for a point's share. For any θ, exactly,
+
+    a b / (a + b) = (1 − θ)² a + θ² b − w² / (a + b),    with w = (1 − θ) a − θ b.
+
+The QP keeps the linear part, the cone's tangent, as a constraint. It moves the last term into the
+objective, weighted by the cone's dual and with a + b frozen.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mpc.model.arrays import Floats, Indices
+from mpc.solvers.conic_call import ConicCall, SparseLayout
+from mpc.solvers.program import ConeProgram, Structure
+
+_QUICK = {
+    "eps_abs": 1e-9,
+    "eps_rel": 1e-10,
+    "eps_duality_gap_abs": 1e-9,
+    "eps_duality_gap_rel": 1e-10,
+    "max_iter": 60,
+}
+# For stiff networks, whose duals are large: less regularisation, shorter steps and more of them.
+_CAREFUL = {
+    "eps_abs": 1e-8,
+    "eps_rel": 1e-9,
+    "eps_duality_gap_abs": 1e-8,
+    "eps_duality_gap_rel": 1e-9,
+    "reg_lower_limit": 1e-13,
+    "reg_finetune_lower_limit": 1e-15,
+    "tau": 0.95,
+    "max_iter": 250,
+}
+# With equations alone, one factorisation that is hardly regularised gives the answer.
+_DIRECT = {
+    "eps_abs": 1e-8,
+    "eps_rel": 1e-10,
+    "check_duality_gap": False,
+    "rho_init": 1e-10,
+    "delta_init": 1e-10,
+    "preconditioner_iter": 0,
+    "max_iter": 4,
+}
+# A limit changes sides only for a dual, or an overstep, that is more than the QP's own error.
+_UNDECIDED = 1e-8
+_OVERSTEP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """`shares` is (2, cones): 1 − θ and θ. `curvature` is the dual over a + b."""
+
+    shares: Floats
+    duals: Floats
+    curvature: Floats
+
+    @classmethod
+    def at(cls, terms: Floats, duals: Floats, toward: Floats | float = 0.5) -> Self:
+        """At the apex, where there is no share, it stays near the shares in `toward`."""
+        sides = np.maximum(terms[1::-1], 0.0) + 1e-7 * toward
+        sizes = sides[0] + sides[1]
+        return cls(sides / sizes, duals, duals / np.maximum(sizes, 1e-5))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A QP's answer. It is `settled` unless the guess of the binding limits had to change."""
+
+    solved: bool
+    settled: bool
+    x: Floats
+    row_duals: Floats
+    cone_duals: Floats
+
+
+class _Qp:
+    """The program's rows, a tangent for each cone, and then `extra` rows at the given places."""
+
+    def __init__(
+        self, structure: Structure, extra: int, rows: Indices, columns: Indices, options: Any
+    ) -> None:
+        (self._first_cone, size), (a, b, t) = structure.shape, structure.cones
+        self._first_extra = self._first_cone + len(t)
+        tangents = np.tile(np.arange(self._first_cone, self._first_extra), 3)
+        self._rows = np.r_[structure.rows, tangents, self._first_extra + rows]
+        self._columns = np.r_[structure.columns, a, b, t, columns]
+        self._matrix = SparseLayout((self._first_extra + extra, size), self._rows, self._columns)
+        self._hessian = SparseLayout((size, size), np.r_[a, b, a, b], np.r_[a, b, b, a])
+        self._call = ConicCall(
+            "piqp", {"a": self._matrix.sparsity, "h": self._hessian.sparsity}, {"piqp": options}
+        )
+        self._ones = np.ones(len(t))
+
+    def _pose(self, program: ConeProgram, point: Linearisation, *extra: Floats) -> Floats:
+        """Set the objective, and return the entries of the rows."""
+        # w = slopes[0] · x_a − slopes[1] · x_b, and the tangent has each share once more.
+        slopes = point.shares * program.cone_factors
+        weighted = 2 * point.curvature * slopes
+        mixed = -weighted[0] * slopes[1]
+        hessian = np.concatenate([(weighted * slopes).ravel(), mixed, mixed])
+        self._call.inputs["h"][:] = self._hessian.store(hessian)
+        np.negative(program.gain, out=self._call.inputs["g"])
+        return np.concatenate(
+            [program.entries, (-slopes * point.shares).ravel(), self._ones, *extra]
+        )
+
+
+class InequalityQp(_Qp):
+    """The QP as it stands, by PIQP's interior-point method. It works from any point.
+
+    The standing cuts t <= a and t <= b, true of every cone, keep a poor tangent from going far.
+    """
+
+    def __init__(self, structure: Structure, careful: bool = False) -> None:
+        a, b, t = structure.cones
+        cuts = np.tile(np.arange(2 * len(t)), 2)
+        super().__init__(
+            structure, 2 * len(t), cuts, np.r_[a, b, t, t], _CAREFUL if careful else _QUICK
+        )
+        self._call.inputs["lba"][:] = -np.inf
+
+    def solve(self, program: ConeProgram, point: Linearisation) -> Step:
+        inputs, outputs, rows = self._call.inputs, self._call.outputs, self._first_cone
+        entries = self._pose(program, point, -program.cone_factors.ravel(), self._ones, self._ones)
+        inputs["a"][:] = self._matrix.store(entries)
+        inputs["lbx"][:], inputs["ubx"][:] = program.low, program.high
+        inputs["lba"][:rows], inputs["uba"][:rows] = program.row_low, program.row_high
+        solved, duals = self._call(), outputs["lam_a"].copy()
+        cone_duals = duals[rows:].reshape(3, len(self._ones)).sum(axis=0)
+        return Step(solved, True, outputs["x"].copy(), duals[:rows], cone_duals)
+
+    @property
+    def bound_duals(self) -> Floats:
+        return self._call.outputs["lam_x"]
+
+
+class EqualityQp(_Qp):
+    """The QP with the limits that bound last time held as equations, and the others dropped.
+
+    That is one linear system. If its answer keeps the dropped limits, and each held one pushes the
+    right way, it solves the whole QP. If not, those limits swap sides for the next step.
+    """
+
+    def __init__(self, program: ConeProgram) -> None:
+        is_bounded = np.isfinite(program.low) | np.isfinite(program.high)
+        is_bounded[program.structure.cones[2]] = False  # Where t = 0 binds, this form gives up.
+        bounded = self._bounded = np.flatnonzero(is_bounded)
+        super().__init__(program.structure, len(bounded), np.arange(len(bounded)), bounded, _DIRECT)
+        self._call.inputs["lbx"][:], self._call.inputs["ubx"][:] = -np.inf, np.inf
+        self._bound_entries = np.ones(len(bounded))
+        self._tangent_low, self._tangent_high = -np.inf * self._ones, 0.0 * self._ones
+        self._at_low = self._at_high = np.zeros(self._first_extra + len(bounded), dtype=bool)
+
+    def learn(self, program: ConeProgram, point: Linearisation, step: Step, pushes: Floats) -> None:
+        """Take the binding limits from an interior-point answer, whose bounds' duals are `pushes`."""
+        low, high = self._limits(program)
+        levels = self._levels(self._pose(program, point, self._bound_entries), step.x)
+        duals = np.concatenate([step.row_duals, step.cone_duals, pushes[self._bounded]])
+        self._at_low, self._at_high = -duals > np.abs(levels - low), duals > np.abs(high - levels)
+
+    def solve(self, program: ConeProgram, point: Linearisation) -> Step:
+        inputs, outputs = self._call.inputs, self._call.outputs
+        low, high = self._limits(program)
+        equation = low == high
+        at_low, at_high = self._at_low & (low > -np.inf), self._at_high & (high < np.inf)
+        held = equation | at_low | at_high
+        entries = self._pose(program, point, self._bound_entries)
+        inputs["a"][:] = self._matrix.store(entries * held[self._rows])
+        inputs["lba"][:] = inputs["uba"][:] = np.where(held, np.where(at_high, high, low), 0.0)
+        solved, x, duals = self._call(), outputs["x"].copy(), outputs["lam_a"].copy()
+
+        levels = self._levels(entries, x)
+        self._at_low = (at_low & (duals < _UNDECIDED)) | (levels < low - _OVERSTEP)
+        self._at_high = (at_high & (duals > -_UNDECIDED)) | (levels > high + _OVERSTEP)
+        settled = (equation | ((self._at_low == at_low) & (self._at_high == at_high))).all()
+        rows, extra = self._first_cone, self._first_extra
+        return Step(solved, bool(settled), x, duals[:rows], duals[rows:extra])
+
+    def _limits(self, program: ConeProgram) -> tuple[Floats, Floats]:
+        return (
+            np.concatenate([program.row_low, self._tangent_low, program.low[self._bounded]]),
+            np.concatenate([program.row_high, self._tangent_high, program.high[self._bounded]]),
+        )
+
+    def _levels(self, entries: Floats, x: Floats) -> Floats:
+        return np.bincount(self._rows, entries * x[self._columns], len(self._at_low))
