@@ -66,7 +66,7 @@ class Ipopt:
             "x": point,
             "p": casadi.vertcat(entries, gain, casadi.vec(factors), casadi.vec(growth)),
             "f": -casadi.dot(gain, point),
-            "g": casadi.vertcat(*constraints),
+            "g": casadi.densify(casadi.vertcat(*constraints)),
         }
         self._solver = casadi.nlpsol("true_kinetics", "ipopt", problem, _OPTIONS)
 
