@@ -30,15 +30,15 @@ tanks:
   post:
     volume: 900 m3
     water_in: 0
-    initial: {substrate: 0.5 g/L, biomass: 3.1 g/L}
-    max_substrate: 0.7 g/L   # the effluent's limit
+    initial: {substrate: 0.35 g/L, biomass: 3.1 g/L}
+    max_substrate: 0.4 g/L   # the effluent's limit
 
 pipes:
   - {from: east, to: post, flow: *east}
   - {from: west, to: post, flow: *west}
 
 limits:
-  substrate_supply: {max: 2 t/d}
+  substrate_supply: {max: 3 t/d}
   biomass_supply: {max: 30 kg/d}
 
 # The steps grow from one hour to days, so that 48 of them see past the sludge's retention time.

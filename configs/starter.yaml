@@ -41,8 +41,8 @@ control:
   horizon: 30 d              # how far the controller looks ahead
   # mode: active             # over OPC UA it only advises until you say this
 
-# Values that vary in time come from a table whose first column is time. Refer to a column with,
-# for example, `water_in: {column: flow, unit: m3/h}`.
+# Values that vary in time come from a table whose first column is time. It is with them that the
+# controller beats a steady dose. Refer to a column as in `water_in: {column: flow, unit: m3/h}`.
 # series: {file: feed.csv}
 
 # With this section `gradostat run` talks to a PLC, or to `gradostat plant THIS_FILE`.

@@ -43,5 +43,15 @@ def init(
         common.print_json({"config": str(path), "files": [str(file) for file in written]})
         return
     print(common.printable(f"Wrote {' and '.join(map(str, written))}."))
-    command = "design" if "\ndesign:" in path.read_text(encoding="utf-8") else "simulate"
-    print(common.printable(f"Next: gradostat {command} {shlex.quote(str(path))}"))
+    print(common.printable(f"Next: gradostat {_first_command(path)}"))
+
+
+def _first_command(path: Path) -> str:
+    from mpc.inputs.document import read_document
+
+    sections, config = read_document(path).data, shlex.quote(str(path))
+    if "log" in sections:
+        return f"fit {config} DATA"
+    if "design" in sections:
+        return f"design {config}"
+    return f"{'simulate' if 'control' in sections else 'steady'} {config}"

@@ -37,7 +37,7 @@ def example_descriptions() -> dict[str, str]:
 
 
 def copy_example(name: str, target: Path) -> list[Path]:
-    """Write the example as `target`, with its tables beside it. If any is in the way, write none."""
+    """Write the example as `target` with its tables beside it: all of them, or none."""
     source = example_path(name)
     contents = {target: source.read_bytes()}
     for file in table_files(read_document(source)).values():

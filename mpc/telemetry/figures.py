@@ -60,7 +60,8 @@ class Figures:
                 lead = history.column(column) - history.column(f"{column}.baseline")
                 total = np.r_[0.0, np.cumsum(lead * self.outline.period)]
                 line = Series("", *self.past.instants(total[:-1], total[-1]))
-                yield self._chart(title, its_unit, [line])
+                whole = np.abs(history.column(column)).sum() * self.outline.period
+                yield self._chart(title, its_unit, [line], least_top=1e-4 * whole)
         price = self._held("price", "", colour=1)
         if not all(np.isin(series.y[np.isfinite(series.y)], (0, 1)).all() for series in price):
             yield self._chart("Price of biogas", f"per {unit}", price)
@@ -79,7 +80,8 @@ class Figures:
         }
         for tank in _foremost(excess):
             series = [
-                *self._instants(f"{tank}.substrate", "substrate", colour=0),
+                *self._instants(f"{tank}.substrate", self.label, colour=0),
+                *self._instants(f"{tank}.substrate.baseline", "baseline", "reference"),
                 *self._held(f"{tank}.substrate.setpoint", "set point", "limit", 1),
                 *self._held(f"{tank}.max_substrate", "limit", "limit"),
             ]
@@ -90,7 +92,7 @@ class Figures:
         for species in SPECIES:
             if f"{species}_supply" in self.past.history:
                 series = self._within_limits(f"{species}_supply", "dosed", 0)
-                yield self._chart(f"Supply of {species}, all tanks", "kg/d", series, wide=True)
+                yield self._chart(f"Supply of {species}, all tanks", "kg/d", series, least_top=1e-4)
         dosed = {feed: np.nansum(column(feed) - column(f"{feed}.min")) for feed in feeds}
         for feed in _foremost(dosed):
             tank, _, key = feed.rpartition(".")
@@ -98,7 +100,8 @@ class Figures:
             if not np.allclose(column(f"{feed}.actual")[1:], column(feed)[:-1], equal_nan=True):
                 series += self._instants(f"{feed}.actual", "read back", "points", 2)
             title = f"{key.removesuffix('_in').capitalize()} fed to {tank}"
-            yield self._chart(title, _CONCENTRATION, series)
+            inside = np.fmax.reduce(column(feed.removesuffix("_in")), initial=0.0)
+            yield self._chart(title, _CONCENTRATION, series, least_top=inside / 10)
         for species in SPECIES:
             names = {f"{t.name}.{species}_in": t.name for t in self.outline.tanks}
             decided = {name: tank for name, tank in names.items() if name in dosed}

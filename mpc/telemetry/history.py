@@ -2,12 +2,14 @@
 
 All values are in base units, and a column is absent where it means nothing.
 
-    <tank>.substrate, <tank>.biomass    the state; `.measured`, `.estimate`, `.sd` beside it
+    <tank>.substrate, <tank>.biomass    the state; `.measured`, `.estimate`, `.sd`
     <tank>.substrate_in, .biomass_in    the feed; `.min`, `.max`, `.actual` if it is decided
     substrate_supply, biomass_supply    the doses together; `.min` and `.max`
-    biogas_rate                         of the counted tanks; `.measured`, `.baseline`
+    biogas_rate                         of the counted tanks; `.measured`
     <tank>.max_substrate, <signal>.setpoint, biogas_cap, price, store.level, <pump>.on
     exactness_error, gap, step_seconds
+
+A simulation adds `revenue_rate`, and `<column>.baseline` for what it compares.
 """
 
 import math
@@ -19,7 +21,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpc.control.record import StepRecord
-from mpc.model.arrays import Floats
+from mpc.model.arrays import SUBSTRATE, Floats
 from mpc.model.conditions import SUPPLIES, WATER, Conditions
 from mpc.model.feed_limits import FeedLimits
 from mpc.model.gradostat import Gradostat
@@ -138,6 +140,10 @@ def row_of(record: StepRecord, model: Gradostat, wall_time: float | None = None)
     values["biogas_rate.measured"] = _measured_biogas(good, model)
     if record.feeds is not None:
         values |= feed_values(model, record.feeds, record.limits)
+    if model.store:
+        # The period's limit is then mostly what the store could give at once, which says little.
+        most = record.plan.conditions.supply_max[0, SUBSTRATE] if record.plan else math.inf
+        values["substrate_supply.max"] = most
     if record.pumps is not None:
         values |= named(model.pumps.signals, record.pumps.astype(float))
     if record.store_level is not None:

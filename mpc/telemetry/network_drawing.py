@@ -61,9 +61,9 @@ def draw_network(
     """
     count = len(outline.tanks)
     detailed = count <= _MOST_IN_DETAIL
-    half, spacing, letters = (58 + 25j, 210, 14) if detailed else (18 + 11j, 58, 5)
+    half, spacing, letters = (58 + 25j, 240, 14) if detailed else (18 + 11j, 58, 5)
     ends = [(pipe.source, pipe.target) for pipe in outline.pipes]
-    centres = positions(count, ends) @ [spacing, spacing * (0.75j if detailed else 0.85j)]
+    centres = positions(count, ends) @ [spacing, spacing * (0.7j if detailed else 0.85j)]
     dosed = {feed.rpartition(".")[0] for feed in outline.feeds}
     boxes = [
         Box(
@@ -100,7 +100,9 @@ def draw_network(
         "mixing": "diffusion only",
         "water": "inflow and outflow",
     }
-    note = "Mean flows in m³/d; ↔ is diffusion." if detailed else "Point at a tank for its figures."
+    note = "Mean flows in m³/d." if detailed else "Point at a tank for its figures."
+    if detailed and any(pipe.diffusion for pipe in outline.pipes):
+        note += " ↔ marks diffusion."
     return NetworkDrawing(
         title,
         note + (" The controller doses the tinted tanks." if dosed else ""),
@@ -134,7 +136,7 @@ def _pipe(
     mixes_only = pipe.diffusion > 0 and not pipe.flow
     figures = [] if mixes_only else [number(pipe.flow, 3)]
     figures += [f"↔{number(pipe.diffusion, 3)}"] if pipe.diffusion else []
-    label = " ".join([pipe.name[:14], *figures] if pipe.kind == "pump" else figures)
+    label = "\u2002".join([pipe.name[:14], *figures] if pipe.kind == "pump" else figures)
     return Arrow(
         f"M{_point(start)}Q{_point(control)} {_point(end)}",
         f"{classes} mixing" if mixes_only else classes,

@@ -15,7 +15,7 @@ from mpc.control.forecast import knowledge_of_future
 from mpc.control.loop import Loop
 from mpc.control.record import StepRecord
 from mpc.errors import GradostatError, InputError
-from mpc.model.arrays import Floats
+from mpc.model.arrays import SUBSTRATE, Floats
 from mpc.model.conditions import SUPPLIES, WATER
 from mpc.plants.simulated import SimulatedPlant
 from mpc.telemetry.history import History, PlantOutline, Row, aim_values, named, row_of
@@ -87,7 +87,7 @@ def checked_steps(config: Config, steps: int | None) -> int:
 
 
 class _Run:
-    """The controlled plant and the baseline's, in step. Of each plan only a few numbers are kept."""
+    """The controlled plant and the baseline's, in step. No plan is kept."""
 
     def __init__(self, config: Config, steps: int) -> None:
         self._config, self._period = config, config.horizon().period
@@ -101,6 +101,9 @@ class _Run:
         self._fallbacks = self._repairs = 0
         self._failures: Counter[str] = Counter()
         model, objective = config.model, config.settings.objective
+        self._has_aim = model.limited_tanks.copy()
+        self._has_aim[[t.tank for t in model.objective.targets if t.tank is not None]] = True
+        self._aimed = [model.state_signals[tank] for tank in np.flatnonzero(self._has_aim)]
         costs = model.schedule.is_set("dose_cost", 0.0).any() or model.pumps.cost.any()
         self._priced = objective.price is not None or bool(
             not objective.track and (costs or model.caps_biogas or objective.diminishing)
@@ -111,6 +114,9 @@ class _Run:
         time = len(self._history) * self._period
         conditions = twin.model.schedule.average(time + np.array([0.0, self._period]))
         truth = self._true_state() | aim_values(conditions)
+        truth |= named(
+            self._aimed, self._baseline.twin.state[SUBSTRATE, self._has_aim], ".baseline"
+        )
         record = self._loop.step(time)
         self._baseline.act(conditions)
         try:

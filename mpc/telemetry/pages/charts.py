@@ -50,6 +50,8 @@ class Chart:
     logarithmic: bool = False
     calendar: bool = False
     now: float | None = None
+    least_top: float | None = None
+    """If given, the y axis spans from zero to at least this, so that rounding cannot fill it."""
 
     kind: ClassVar[str] = "chart"
 
@@ -67,6 +69,8 @@ class Chart:
         """It takes in a limit unless that is so far off that the data would lie flat."""
         data = [s.y for s in self.shown if s.style != "limit"]
         low, high = _extent(data + [s.upper for s in self.shown if s.upper is not None])
+        if self.least_top is not None:
+            low, high = min(low, 0.0), max(high, self.least_top)
         reach = np.inf if self.logarithmic or not high else 10 * max(abs(low), abs(high))
         limits = [s.y[np.abs(s.y) <= reach] for s in self.shown if s.style == "limit"]
         low, high = _extent([np.array([low, high]), *limits])

@@ -33,7 +33,7 @@ def duration(days: float) -> str:
 
 def change(value: float, reference: float | None) -> str:
     """How far `value` is above `reference`, in percent of it; empty if that means nothing."""
-    return f"{(value - reference) / abs(reference):+.2%}" if reference else ""
+    return f"{(value - reference) / abs(reference):+z.2%}" if reference else ""
 
 
 def utc(seconds: float) -> str:

@@ -1,5 +1,6 @@
 """Jobs on a Dask cluster, whose workers need this package but none of our files."""
 
+import logging
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -19,12 +20,14 @@ def run_on_cluster(
         remedy = "install this package with its `cluster` extra"
         raise InputError(f"--scheduler needs Dask; {remedy}") from None
     try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         remedy = "give its address as tcp://HOST:PORT"
         raise GradostatError(f"no Dask scheduler at {scheduler} ({error}); {remedy}") from None
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("The cluster has no worker yet; waiting for one")
         # Unlike scattered data, a task is redone if the worker that holds it dies.
         shared = client.submit(dict, blobs)
         running = {client.submit(carry_out, job, shared, pure=False): job for job in jobs}
