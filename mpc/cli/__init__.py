@@ -13,6 +13,7 @@ from mpc.cli import (
     certificate,
     check,
     common,
+    design,
     fit,
     init,
     plan,
@@ -71,6 +72,7 @@ app.command()(simulate.simulate)
 app.command()(study.study)
 app.command()(plan.plan)
 app.command()(steady.steady)
+app.command()(design.design)
 app.command()(run.run)
 app.command()(plant.plant)
 app.command()(report.report)

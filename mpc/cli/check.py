@@ -1,13 +1,17 @@
 """`gradostat check`"""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from mpc.cli import common
 from mpc.errors import GradostatError
 
 if TYPE_CHECKING:
     from mpc.config.load import Config
+    from mpc.optimize.theory import Exactness
     from mpc.plants.opcua.tags import TagReport
+
+_MOST_TANKS_NAMED = 8
 
 
 def check(
@@ -17,9 +21,11 @@ def check(
 ) -> None:
     """Validate the config and, read-only, the connection and every tag."""
     from mpc.daemon.inspection import inspect
+    from mpc.optimize.theory import exactness_conditions
 
     loaded = common.load(config, solver)
     found = inspect(loaded)
+    exactness = exactness_conditions(loaded.model, loaded.settings.solver.bounds)
     if as_json:
         common.print_json(
             {
@@ -27,10 +33,11 @@ def check(
                 "problems": found.problems,
                 "warnings": found.warnings,
                 "tags": [tag._asdict() for tag in found.tags],
+                "exactness": _exactness_json(exactness),
             }
         )
     else:
-        common.print_facts(_facts(loaded))
+        common.print_facts([*_facts(loaded), *_exactness_facts(exactness)])
         if found.tags:
             _print_tags(loaded, found.tags)
     for warning in found.warnings:
@@ -60,6 +67,29 @@ def _facts(config: "Config") -> list[tuple[str, str]]:
         security = opcua.security.policy if opcua.security else "no security"
         facts.append(("Server", f"{opcua.endpoint}, {security}"))
     return facts
+
+
+def _exactness_json(exactness: "Exactness") -> dict[str, Any]:
+    return {
+        name: {"holds": not failures, "failures": [vars(failure) for failure in failures]}
+        for name in ("theorem_1", "corollary_1")
+        for failures in [getattr(exactness, name)]
+    } | {"exactness_error": exactness.error}
+
+
+def _exactness_facts(exactness: "Exactness") -> Iterator[tuple[str, str]]:
+    for name, failures in (
+        ("Theorem 1", exactness.theorem_1),
+        ("Corollary 1", exactness.corollary_1),
+    ):
+        yield name, "does not apply:" if failures else "holds, so the steady relaxation is exact"
+        for failure in failures:
+            tanks = ", ".join(failure.tanks[:_MOST_TANKS_NAMED])
+            if (more := len(failure.tanks) - _MOST_TANKS_NAMED) > 0:
+                tanks += f" and {more} more"
+            yield "", f"- at {tanks}: {failure.reason}" if tanks else f"- {failure.reason}"
+    if exactness.error is not None:
+        yield "Exactness", f"the error is {exactness.error:.2g} in the mean steady state"
 
 
 def _print_tags(config: "Config", tags: "list[TagReport]") -> None:

@@ -31,12 +31,15 @@ def solve_and_show(
 def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     error = summary["exactness_error"]
     yield "Objective", number(summary["objective"], 7)
-    if error <= EXACT:
+    if "pipes" in summary:
+        yield from _design_facts(summary)
+    if error <= EXACT and summary["gap"] <= EXACT:
         yield "Relaxation", f"exact (error {error:.1e}), so this is the optimum"
     else:
+        verdict = "exact" if error <= EXACT else "not exact"
         bound = number(summary["relaxed_objective"], 7)
-        yield "Relaxation", f"not exact (error {number(error, 3)}), with the bound {bound}"
-        yield "Gap", f"the repaired plan is within {summary['gap']:.3%} of the optimum"
+        yield "Relaxation", f"{verdict} (error {number(error, 3)}), with the bound {bound}"
+        yield "Gap", f"this is proven to be within {summary['gap']:.3%} of the optimum"
     yield "Solver", f"{summary['solver']}, {summary['solve_seconds']:.2f} s"
     if "stable" in summary:
         yield "Equilibrium", "stable" if summary["stable"] else "not stable"
@@ -58,3 +61,15 @@ def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield from details[:_MOST_LISTED]
     if len(details) > _MOST_LISTED:
         yield "…", f"{len(details) - _MOST_LISTED} more with --json or --out"
+
+
+def _design_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    def listed(key: str) -> str:
+        return ", ".join(f"{source} → {target}" for source, target in summary[key]) or "nothing"
+
+    yield "Build", listed("pipes")
+    yield "Cost", number(summary["cost"])
+    if summary["relaxed_pipes"] != summary["pipes"]:
+        yield "Relaxed choice", listed("relaxed_pipes")
+    if not summary["complete"]:
+        yield "Search", "stopped early, with the best design so far"

@@ -10,11 +10,12 @@ from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, Indices
 from mpc.optimize.frame import Frame, Unknowns
 
 
-def state_balances(frame: Frame, unknowns: Unknowns) -> None:
+def state_balances(frame: Frame, unknowns: Unknowns) -> Indices:
+    """Returns the balances' rows, (points, 2, tanks)."""
     builder, grid, situation = frame.builder, frame.grid, frame.situation
     kinetics, volume = situation.kinetics, frame.model.network.volume
 
-    rows = transport(frame, unknowns.states, unknowns.doses, situation.drift)
+    rows = transport(frame, unknowns.states, unknowns.doses, unknowns.switched, situation.drift)
     for node, weight in grid.derivative:
         builder.add(rows, weight[:, None, None] * volume, unknowns.nodes[node])
     builder.add(rows[:, SUBSTRATE], volume / kinetics.biomass_yield, unknowns.growth)
@@ -32,25 +33,41 @@ def state_balances(frame: Frame, unknowns: Unknowns) -> None:
         cycle = builder.equations(first.shape)
         builder.add(cycle, 1.0, first)
         builder.add(cycle, -1.0, last)
+    return rows
 
 
 def transport(
-    frame: Frame, states: Indices, doses: Indices, drift: Floats | None = None
+    frame: Frame,
+    states: Indices,
+    doses: Indices,
+    switched: Indices | None,
+    drift: Floats | None = None,
 ) -> Indices:
     """Rows (points, 2, tanks) that say −(M + L) · states = C · feeds, for the caller to extend."""
     builder, network, at = frame.builder, frame.model.network, frame.grid.step_of_point
     conditions = frame.situation.conditions
+    water_in, turnover = conditions.water_in, conditions.turnover
+    if switches := frame.switches:
+        water_in, turnover = switches.switchable.closed_inflow, switches.switchable.closed_turnover
 
-    inflow = conditions.water_in[:, None] * conditions.base
+    inflow = water_in[:, None] * conditions.base
     if drift is not None:
         # No more can vanish than arrives, or there would be no plan with states of 0 or more.
         inflow = np.maximum(inflow + network.volume * drift, 0.0)
     rows = builder.equations(states.shape, inflow[at])
     builder.add(rows[:, frame.model.decided], -1.0, doses[at])
-    builder.add(rows, conditions.turnover[at, None], states)
+    builder.add(rows, turnover[at, None], states)
     source, target, diffusion = network.source, network.target, conditions.diffusion[at, None]
     builder.add(rows[..., target], -conditions.flow[at, None] - diffusion, states[..., source])
     builder.add(rows[..., source], -diffusion, states[..., target])
+    if switches and switched is not None:
+        # Each end trades its own water for the other end's, and for more or less of its feed.
+        ends = switches.switchable.ends
+        exchange, gain = switches.switchable.exchange, switches.switchable.inflow_gain
+        builder.add(rows[..., ends], (exchange + gain)[at, None], switched)
+        builder.add(rows[..., ends], -exchange[at, None], switched[:, :, ::-1])
+        for species in (SUBSTRATE, BIOMASS):
+            switches.add(rows[:, species], -gain * conditions.base[:, species][:, ends], at)
     return rows
 
 

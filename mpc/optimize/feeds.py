@@ -1,6 +1,7 @@
 """The decided feeds: their ranges, the supplies they share, their moves and the store."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from mpc.model.arrays import SUBSTRATE, Floats, Indices, ratio
 from mpc.model.conditions import WATER
 from mpc.model.feed_limits import FeedLimits
 from mpc.optimize.frame import Frame
+
+if TYPE_CHECKING:
+    from mpc.optimize.switches import Switches
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,9 @@ def dosing(frame: Frame) -> Dosing:
     )
     builder.reward(-frame.worth[:, None] * conditions.dose_cost[:, decided], doses)
 
+    if frame.switches:
+        _switched_ranges(frame, frame.switches, doses)
+
     supply_rows = {}
     for species in range(WATER):
         if model.limited_supplies[species] or (species == SUBSTRATE and model.store):
@@ -49,6 +56,9 @@ def _ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
     conditions = situation.conditions
     low, high = conditions.doses(conditions.lowest_feed), conditions.doses(conditions.highest_feed)
     supply_min, supply_max = conditions.supply_min[:, :WATER], conditions.supply_max[:, :WATER]
+    if frame.switches:
+        varies = frame.switches.switchable.inflow_varies
+        low, high = np.where(varies, 0.0, low), np.where(varies, np.inf, high)
     if not frame.soft:
         return low, high, supply_min, supply_max
 
@@ -64,6 +74,19 @@ def _ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
     return low, high, supply_min, supply_max
 
 
+def _switched_ranges(frame: Frame, switches: "Switches", doses: Indices) -> None:
+    """Where the switches change water_in, a dose's range is in proportion to it."""
+    builder, conditions, switchable = frame.builder, frame.situation.conditions, switches.switchable
+    for dose, (species, tank) in zip(doses.T, np.argwhere(frame.model.decided), strict=True):
+        end, switch = (switchable.ends == tank).nonzero()
+        water, gain = switchable.closed_inflow[:, tank], switchable.inflow_gain[:, end, switch]
+        for sign, feeds in ((-1.0, conditions.lowest_feed), (1.0, switches.bounds.feed_high)):
+            per_water = sign * (feeds - conditions.base)[:, species, tank]
+            rows = builder.rows(water.shape, high=per_water * water)
+            builder.add(rows, sign, dose)
+            builder.add(rows[:, None], -per_water[:, None] * gain, switches.on[:, switch])
+
+
 def _moves(frame: Frame, doses: Indices) -> None:
     """feed − feed before = up − down, where each feed is base + dose / water_in."""
     builder, grid, situation = frame.builder, frame.grid, frame.situation
@@ -71,6 +94,9 @@ def _moves(frame: Frame, doses: Indices) -> None:
     doses = doses[:, damped[frame.model.decided]]
     base, water = conditions.base[:, damped], conditions.water_in[:, damped.nonzero()[1]]
     per_dose = ratio(1.0, water)
+    if frame.switches:
+        # Moves are not linear where water_in is switched, and a bound may leave them out.
+        per_dose *= ~frame.switches.switchable.inflow_varies[damped.nonzero()[1]]
 
     base_before, per_dose_before = np.roll(base, 1, axis=0), np.roll(per_dose, 1, axis=0)
     # A feed has no concentration while no water carries it, and so it makes no move.

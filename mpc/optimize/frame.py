@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,17 @@ from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 from mpc.optimize.sketch import Scales
 
+if TYPE_CHECKING:
+    from mpc.optimize.switches import Switches
+
 # What breaking a soft limit by its whole size costs, in steps' worth of the objective.
 _PENALTY = 1e3
+
+
+def discounted(grid: Grid, model: Gradostat) -> Floats:
+    """(steps,): each step's length, discounted from its start."""
+    durations = grid.durations
+    return durations * model.objective.discount ** (grid.edges[:-1] / durations[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +36,12 @@ class Frame:
     situation: Situation
     scales: Scales
     soft: bool
+    switches: "Switches | None" = None
+    """The pipes that are decided too, if any. The situation then has them all closed."""
 
     @cached_property
     def worth(self) -> Floats:
-        """(steps,): each step's length, discounted from its start."""
-        durations = self.grid.durations
-        return durations * self.model.objective.discount ** (self.grid.edges[:-1] / durations[0])
+        return discounted(self.grid, self.model)
 
     @cached_property
     def gas_per_growth(self) -> Floats:
@@ -50,6 +60,8 @@ class Frame:
         """(2, tanks): a mass a day that matters to each tank."""
         conditions, volume = self.situation.conditions, self.model.network.volume
         water = np.maximum(conditions.water_in.max(axis=0), 1e-3 * conditions.turnover.max(axis=0))
+        if self.switches:
+            water = np.maximum(water, self.switches.switchable.most_inflow.max(axis=0))
         scale = self.scales.state * water
         scale[SUBSTRATE] += self.scales.growth * volume / self.situation.kinetics.biomass_yield
         return np.where(scale > 0, scale, 1.0)
@@ -86,3 +98,5 @@ class Unknowns:
     doses: Indices
     """(steps, decided feeds): water_in · (feed − base). Unlike the feed itself, this enters the
     balances and the supplies linearly whatever the water does."""
+    switched: Indices | None = None
+    """(points, 2, 2, switches): each switch's λ times the `states` at its two ends."""

@@ -24,6 +24,9 @@ def objective(frame: Frame, unknowns: Unknowns) -> None:
         builder.reward(earned[:, None, None] * gas, growth)
         builder.reward_constant(bias * float(earned.sum()))
 
+    if len(frame.model.pumps.cost):
+        _pumping(frame)
+
     for target, setpoint in zip(aims.targets, conditions.setpoints.T, strict=True):
         if target.tank is None:
             rows = _tracking(frame, setpoint - bias, target.weight, frame.gas_scale)
@@ -33,6 +36,15 @@ def objective(frame: Frame, unknowns: Unknowns) -> None:
             rows = _tracking(frame, setpoint, target.weight, scale)
             substrate = grid.by_step(unknowns.states[:, SUBSTRATE, target.tank])
             builder.add(rows[:, None], grid.shares, substrate)
+
+
+def _pumping(frame: Frame) -> None:
+    cost = frame.worth[:, None] * frame.model.pumps.cost
+    if frame.switches:
+        frame.builder.reward(-cost, frame.switches.on[:, frame.switches.switchable.candidates :])
+    else:
+        running = frame.situation.conditions.open[..., frame.model.network.pumps]
+        frame.builder.reward_constant(-float((cost * running).sum()))
 
 
 def _sales(frame: Frame, earned: Floats, shortfall: float) -> Indices:

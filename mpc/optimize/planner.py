@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc.errors import InfeasibleError, InputError, SolverError
 from mpc.model.arrays import ratio
-from mpc.model.conditions import SUPPLIES
+from mpc.model.conditions import SUPPLIES, WATER
 from mpc.model.gradostat import Gradostat
 from mpc.model.horizon import Horizon
 from mpc.optimize.bounds import state_bounds
@@ -18,11 +18,13 @@ from mpc.optimize.relaxation import Outcome, Relaxation
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.state_limits import violations
 from mpc.optimize.statement import Growth
+from mpc.optimize.water import require_supply, supply_violations
 from mpc.solvers.checked import FALLBACK, require_installed
 from mpc.solvers.names import DEFAULT_SOLVER
 from mpc.solvers.program import Status
 
 if TYPE_CHECKING:
+    from mpc.optimize.pumps import PumpPlanner
     from mpc.optimize.repair import Repair
 
 EXACT = 1e-5
@@ -57,19 +59,39 @@ class Planner:
 
     def plan(self, situation: Situation) -> Plan:
         """Raises `InfeasibleError` or `SolverError` rather than return what cannot be trusted."""
+        if self._model.pumps.names:
+            return self._pumps.plan(situation)
+        return self.plan_as_set(situation)
+
+    def plan_as_set(self, situation: Situation) -> Plan:
+        """The same, with every pipe and pump as the situation's conditions have it."""
         started = time.perf_counter()
-        relaxed, error = self._relax(situation)
-        real = relaxed
+        if self._model.limited_supplies[WATER] and not self._soft:
+            require_supply(situation.conditions)
+        relaxed, error = self.relax(situation)
+        if not relaxed.solved:
+            self._explain(situation, relaxed)
+        real = self.realise(situation, relaxed, error)
+        if real.solution.status is Status.INFEASIBLE and not self._soft:
+            raise InfeasibleError(
+                "the relaxation meets the limits only by slowing the microbes, and no plan was "
+                f"found that meets them under the true kinetics; loosen {self._missed(situation)}"
+            )
+        if not real.solved:
+            raise SolverError(f"the inexact plan could not be repaired: {real.solution.detail}")
+        return self.read(situation, relaxed, real, error, started)
+
+    def realise(self, situation: Situation, relaxed: Outcome, error: float) -> Outcome:
+        """The relaxed optimum if the true kinetics can follow it, and otherwise its repair."""
         if error > EXACT or self._always_local:
-            real = self._repair.solve(situation, relaxed)
-            if real.solution.status is Status.INFEASIBLE and not self._soft:
-                raise InfeasibleError(
-                    "the relaxation meets the limits only by slowing the microbes, and no plan was "
-                    f"found that meets them under the true kinetics; loosen {self._missed(situation)}"
-                )
-            if not real.solved:
-                raise SolverError(f"the inexact plan could not be repaired: {real.solution.detail}")
-        return self._read(situation, relaxed, real, error, started)
+            return self._repair.solve(situation, relaxed)
+        return relaxed
+
+    @cached_property
+    def _pumps(self) -> "PumpPlanner":
+        from mpc.optimize.pumps import PumpPlanner
+
+        return PumpPlanner(self, self._model, self._grid, self._tight, self._soft)
 
     @cached_property
     def _repair(self) -> "Repair":
@@ -77,7 +99,7 @@ class Planner:
 
         return Repair(self._model, self._grid, self._soft)
 
-    def _relax(self, situation: Situation) -> tuple[Outcome, float]:
+    def relax(self, situation: Situation) -> tuple[Outcome, float]:
         """The tightest relaxation that is needed, and its exactness error."""
         if self._model.kinetics.monod.any():
             outcome = self._solve_bounded(self._bounded, situation)
@@ -92,9 +114,7 @@ class Planner:
                 status = tighter.solution.status
                 if tighter.solved or (status is Status.INFEASIBLE and not self._soft):
                     outcome = tighter
-        if not outcome.solved:
-            self._explain(situation, outcome)
-        return outcome, outcome.exactness_error(situation)
+        return outcome, outcome.exactness_error(situation) if outcome.solved else np.inf
 
     def _solve_bounded(self, relaxation: Relaxation, situation: Situation) -> Outcome:
         bounds = state_bounds(self._grid, situation, self._tight)
@@ -128,9 +148,9 @@ class Planner:
     def _missed(self, situation: Situation) -> str:
         """The limits that the best real plan breaks when it is allowed to."""
         lenient = Planner(self._model, self._grid.horizon, self._solver, soft=True)
-        return ", ".join(lenient.plan(situation).violations) or "the limits on the substrate"
+        return ", ".join(lenient.plan_as_set(situation).violations) or "the limits on the substrate"
 
-    def _read(
+    def read(
         self, situation: Situation, relaxed: Outcome, real: Outcome, error: float, started: float
     ) -> Plan:
         grid, model, conditions = self._grid, self._model, situation.conditions
@@ -147,6 +167,9 @@ class Planner:
         if 0 < objective - bound <= EXACT * size:
             bound = objective  # The two solvers' tolerances, not a real excess.
         nodes = values[unknowns.nodes]
+        broken = violations(grid, conditions, nodes) if model.limited_tanks.any() else {}
+        if model.limited_supplies[WATER]:
+            broken |= supply_violations(conditions)
         return Plan(
             conditions,
             grid.edges,
@@ -161,7 +184,7 @@ class Planner:
             solve_seconds=time.perf_counter() - started,
             fell_back=relaxed.solver != self._solver,
             repaired=error > EXACT,
-            violations=violations(grid, conditions, nodes) if model.limited_tanks.any() else {},
+            violations=broken,
             supply_values=self._supply_values(real),
         )
 

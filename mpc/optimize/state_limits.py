@@ -17,8 +17,12 @@ def substrate_limits(frame: Frame, unknowns: Unknowns) -> None:
     if not limited.any():
         return
     builder, conditions, at = frame.builder, frame.situation.conditions, frame.grid.step_of_point
+    water_out = conditions.water_out
+    if frame.switches:
+        water_out = frame.switches.switchable.least_outflow
+        _switched_release(frame, unknowns)
     most = np.minimum(
-        conditions.max_substrate, ratio(conditions.max_substrate_out, conditions.water_out, np.inf)
+        conditions.max_substrate, ratio(conditions.max_substrate_out, water_out, np.inf)
     )[at][:, limited]
     substrate = unknowns.nodes[-frame.grid.points :, SUBSTRATE][:, limited]
     typical = frame.scales.state[SUBSTRATE, limited]
@@ -27,6 +31,19 @@ def substrate_limits(frame: Frame, unknowns: Unknowns) -> None:
     builder.add(rows, 1.0, substrate)
     if frame.soft:
         builder.add(rows, -1.0, frame.slack(substrate.shape, np.clip(most, 0.1 * typical, typical)))
+
+
+def _switched_release(frame: Frame, unknowns: Unknowns) -> None:
+    """water_out · S <= max_substrate_out, with the water_out that the switches leave."""
+    # Explicit Euler's limits hold at other nodes than the products are of.
+    at_the_points = np.array_equal(unknowns.states, unknowns.nodes[-frame.grid.points :])
+    if frame.switches is None or unknowns.switched is None or not at_the_points:
+        return
+    builder, switchable, at = frame.builder, frame.switches.switchable, frame.grid.step_of_point
+    rows = builder.rows(unknowns.growth.shape, high=switchable.closed.max_substrate_out[at])
+    builder.add(rows, switchable.closed_outflow[at], unknowns.states[:, SUBSTRATE])
+    gain = switchable.outflow_gain[at]
+    builder.add(rows[:, switchable.ends], gain, unknowns.switched[:, SUBSTRATE])
 
 
 def violations(grid: Grid, conditions: Conditions, nodes: Floats) -> dict[str, float]:
@@ -60,10 +77,17 @@ def washout_margin(frame: Frame, unknowns: Unknowns) -> None:
     shape = unknowns.growth.shape
 
     # Biomass that is held constant cannot wash out.
-    loss = conditions.washout_margin[:, None] + kinetics.decay + conditions.turnover / volume
+    switches = frame.switches
+    turnover = switches.switchable.closed_turnover if switches else conditions.turnover
+    loss = conditions.washout_margin[:, None] + kinetics.decay + turnover / volume
+    applies = np.isfinite(loss) & ~kinetics.constant_biomass
     rate = builder.variables(shape, kinetics.mu_max, 0.0, kinetics.mu_max)
-    needed = builder.rows(shape, low=np.maximum(loss[at], 0.0) * ~kinetics.constant_biomass)
+    needed = builder.rows(shape, low=np.where(applies, loss, 0.0)[at])
     builder.add(needed, 1.0, rate)
+    if switches:
+        switchable = switches.switchable
+        per_water = (applies / volume)[:, switchable.ends]
+        switches.add(needed, -per_water * (switchable.exchange + switchable.inflow_gain), at)
     if frame.soft:
         builder.add(needed, 1.0, frame.slack(shape, kinetics.mu_max))
 
@@ -73,7 +97,8 @@ def washout_margin(frame: Frame, unknowns: Unknowns) -> None:
         return
     total = frame.scales.state[SUBSTRATE] + frame.scales.state[BIOMASS] / kinetics.biomass_yield
     unreacted = builder.variables(unknowns.states.shape, total)
-    transport(frame, unreacted, unknowns.doses)
+    switched = switches.unreacted_products(unreacted, total) if switches else None
+    transport(frame, unreacted, unknowns.doses, switched)
     shape = rate[:, monod].shape
     substrate = builder.variables(shape, total[monod])
     blend = builder.equations(shape)

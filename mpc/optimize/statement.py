@@ -36,6 +36,7 @@ class Statement:
     scaling: Scaling
     unknowns: Unknowns
     supply_rows: dict[int, Indices]
+    balance_rows: Indices
 
 
 def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = None) -> Statement:
@@ -47,13 +48,19 @@ def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = Non
     if growth is not Growth.UNTIED:
         floor[grid.node_of_point, :, ~kinetics.monod] = -np.inf
     floor[0] = -np.inf if grid.has_start else floor[0]
-    nodes = builder.variables((grid.nodes, 2, tanks), scales.state, floor)
+    shape, ceiling = (grid.nodes, 2, tanks), np.array(np.inf)
+    if frame.switches and bounds:
+        floor, ceiling = np.zeros(shape), np.full(shape, np.inf)
+        floor[grid.node_of_point], ceiling[grid.node_of_point] = bounds.low, bounds.high
+    nodes = builder.variables(shape, scales.state, floor, ceiling)
     least = -np.inf if growth is Growth.UNTIED else 0.0
     rates = builder.variables((grid.points, tanks), scales.growth, least)
     dosed = dosing(frame)
-    unknowns = Unknowns(nodes, nodes[grid.node_of_point], rates, dosed.doses)
+    states = nodes[grid.node_of_point]
+    switched = frame.switches.products(states, scales.state) if frame.switches else None
+    unknowns = Unknowns(nodes, states, rates, dosed.doses, switched)
 
-    state_balances(frame, unknowns)
+    balances = state_balances(frame, unknowns)
     substrate_limits(frame, unknowns)
     objective(frame, unknowns)
     washout_margin(frame, unknowns)
@@ -63,4 +70,5 @@ def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = Non
         underestimators(frame, unknowns, bounds)
         if kinetics.monod.any():
             monod_envelope(frame, unknowns, bounds)
-    return Statement(*builder.finish(frame.step_worth / tanks), unknowns, dosed.supply_rows)
+    program, scaling = builder.finish(frame.step_worth / tanks)
+    return Statement(program, scaling, unknowns, dosed.supply_rows, balances)

@@ -1,0 +1,178 @@
+"""Which pumps run in each step.
+
+The duals of the balances price every flow of mass. So one solve tells, to first order, what
+running each pump in each step is worth: the switching function of Pontryagin's principle. The
+schedule that this rates best is solved for in turn, and kept if it really is better.
+"""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpc.model.arrays import Flags, Floats
+from mpc.model.conditions import WATER
+from mpc.model.gradostat import Gradostat
+from mpc.model.schedule import SAME_TIME
+from mpc.optimize.builder import Builder
+from mpc.optimize.frame import discounted
+from mpc.optimize.grid import Grid
+from mpc.optimize.situation import Plan, Situation
+from mpc.optimize.switch_rules import state_binaries
+from mpc.optimize.switchable import Switchable
+from mpc.optimize.trials import Trial, Trials
+from mpc.solvers.highs import best_choice
+
+if TYPE_CHECKING:
+    from mpc.optimize.planner import Planner
+
+# Proposals in one step of a loop, which goes on improving the same schedule, and from cold.
+_WARM_ROUNDS, _COLD_ROUNDS = 4, 20
+# After a proposal fails, only the flips that promise these shares of the most are made.
+_CAUTION = (0.0, 0.35, 0.7, 0.95)
+# No pump is switched for a smaller share of the objective than this.
+_WORTH_SWITCHING = 1e-6
+# Outside a loop the proof gets this many seconds and nodes times steps, unless it has a limit.
+_PROOF_SECONDS, _PROOF_WORK = 60.0, 10_000
+
+
+class PumpPlanner:
+    """In a loop (`soft`) it only improves the schedule; otherwise it also bounds all schedules."""
+
+    def __init__(
+        self, planner: "Planner", model: Gradostat, grid: Grid, tight: bool, soft: bool
+    ) -> None:
+        self._planner, self._model, self._grid = planner, model, grid
+        self._tight, self._soft = tight, soft
+        self._last: Flags | None = None
+
+    def plan(self, situation: Situation) -> Plan:
+        if situation.time_limit is None and not self._soft:
+            situation = replace(situation, time_limit=_PROOF_SECONDS)
+        switchable = Switchable(self._model, situation.conditions, builds=False)
+        trials = Trials(self._planner, switchable, situation)
+        if self._grid.horizon or self._soft:
+            last, self._last = self._last, None
+            _Improvement(trials, self._grid, self._soft).run(last)
+        if not self._soft:
+            from mpc.optimize.search import search
+
+            nodes = _PROOF_WORK // self._grid.steps
+            return search(
+                trials, self._grid, self._tight, lambda at: at.nodes <= nodes or not trials.best
+            ).plan
+        if trials.best is None:
+            # Every solve failed, and this one says why.
+            return self._planner.plan_as_set((trials.latest or trials).situation)
+        self._last = trials.best.setting
+        return trials.plan_of(trials.best)
+
+
+class _Improvement:
+    def __init__(self, trials: Trials, grid: Grid, soft: bool) -> None:
+        self._trials, self._grid, self._soft = trials, grid, soft
+        self._tried: set[bytes] = set()
+        self._slowest = 0.0
+        run_time = trials.situation.pump_run_time
+        self._running = np.asarray(run_time is not None and run_time > 0)
+        self._state_rules(trials.switchable)
+
+    def run(self, last: Flags | None) -> None:
+        """From the pumps as they are, or from the `last` schedule moved on by a period."""
+        grid, as_they_are = self._grid, np.broadcast_to(self._running, self._on.shape)
+        kept = self._nearest(as_they_are)
+        if kept is None and self._soft:
+            self._state_rules(self._with_attainable_supply())
+            kept = self._nearest(as_they_are)
+        self._attempt(as_they_are if kept is None and self._soft else kept)
+        if last is not None:
+            later = grid.edges[:-1] + grid.durations[0] + SAME_TIME
+            starts = [last[grid.edges[:-1].searchsorted(later) - 1]]
+        else:
+            starts = [np.broadcast_to(on, self._on.shape) for on in self._each_alone_and_all()]
+        for start in starts:
+            if self._has_time():
+                self._attempt(self._nearest(start))
+
+        failures = 0
+        for _ in range(_COLD_ROUNDS if last is None else _WARM_ROUNDS):
+            best = self._trials.best
+            if best is None or failures == len(_CAUTION) or not self._has_time():
+                break
+            proposal = self._proposal(best, _CAUTION[failures])
+            if proposal is None or (proposal == best.setting).all():
+                break
+            self._attempt(proposal)
+            failures = failures + 1 if self._trials.best is best else max(failures - 1, 0)
+
+    def _state_rules(self, switchable: Switchable) -> None:
+        builder, run_time = Builder(), self._trials.situation.pump_run_time
+        binaries = state_binaries(builder, self._grid, switchable, run_time)
+        self._on, self._starts = binaries.on, binaries.starts
+        self._rules, _ = builder.finish(1.0)
+
+    def _with_attainable_supply(self) -> Switchable:
+        """A water supply that no schedule meets is widened to what the plant takes unpumped."""
+        switchable = self._trials.switchable
+        wider = replace(switchable.given, values=switchable.given.values.copy())
+        taken = switchable.closed_inflow.sum(axis=1)
+        wider.supply_min[:, WATER] = np.minimum(wider.supply_min[:, WATER], taken)
+        wider.supply_max[:, WATER] = np.maximum(wider.supply_max[:, WATER], taken)
+        return replace(switchable, given=wider)
+
+    def _each_alone_and_all(self) -> Flags:
+        pumps = self._on.shape[1]
+        return np.vstack([np.eye(pumps), np.ones(pumps), np.zeros(pumps)]) > 0
+
+    def _has_time(self) -> bool:
+        return self._trials.seconds_left > 3 * self._slowest
+
+    def _attempt(self, setting: Flags | None) -> None:
+        if setting is not None and setting.tobytes() not in self._tried:
+            self._tried.add(setting.tobytes())
+            started = time.perf_counter()
+            self._trials.attempt(setting, _WORTH_SWITCHING)
+            self._slowest = max(self._slowest, time.perf_counter() - started)
+
+    def _nearest(self, setting: Flags) -> Flags | None:
+        """The schedule that keeps to the rules and differs least from `setting`."""
+        return self._best_for(np.where(setting, 1.0, -1.0))
+
+    def _proposal(self, best: Trial, caution: float) -> Flags | None:
+        durations, sign = self._grid.durations[:, None], np.where(best.setting, -1.0, 1.0)
+        by_flipping = sign * self._worth_of_running(best)
+        most = (by_flipping / durations).max()
+        if not most > 0:
+            return None
+        by_flipping -= (caution + 1e-3) * most * durations
+        return self._best_for(sign * by_flipping / np.abs(by_flipping).max())
+
+    def _best_for(self, worth: Floats) -> Flags | None:
+        """The schedule within the rules that earns most, where running earns `worth`."""
+        x, wanted = np.zeros(len(self._rules.gain)), worth > 0
+        before = np.roll(wanted, 1, axis=0)
+        if self._grid.has_start:
+            before[0] = self._running
+        x[self._on], x[self._starts] = wanted, wanted & ~before
+        if self._rules.violation(x) <= 1e-9:
+            return wanted
+        gain = np.zeros(len(x))
+        gain[self._on] = worth
+        found = best_choice(replace(self._rules, gain=gain), max(self._trials.seconds_left, 0.1))
+        return None if found is None else found[self._on] > 0.5
+
+    def _worth_of_running(self, trial: Trial) -> Floats:
+        """(steps, pumps), to first order about the trial's solution."""
+        real, switchable, grid = trial.real, self._trials.switchable, self._grid
+        if real is None or real.solution.row_duals is None:
+            return np.zeros(self._on.shape)
+        rows, scaling = real.statement.balance_rows, real.statement.scaling
+        price = real.solution.row_duals[rows] / scaling.rows[rows] * scaling.objective
+        ends, at = switchable.ends, grid.step_of_point
+        here = real.trajectory.states[..., ends]
+        brought = switchable.exchange[at, None] * (here[:, :, ::-1] - here)
+        brought += switchable.inflow_gain[at, None] * (switchable.given.base[at][..., ends] - here)
+        gained = grid.by_step((price[..., ends] * brought).sum(axis=(1, 2))).sum(axis=1)
+        model = switchable.model
+        return gained - discounted(grid, model)[:, None] * model.pumps.cost

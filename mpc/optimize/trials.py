@@ -1,0 +1,80 @@
+"""Settings of the switches, each valued with the pipes fixed, and the best of them."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpc.model.arrays import Flags
+from mpc.optimize.relaxation import Outcome
+from mpc.optimize.situation import Plan, Situation
+from mpc.optimize.switchable import Switchable
+
+if TYPE_CHECKING:
+    from mpc.optimize.planner import Planner
+
+SAME_VALUE = 1e-7
+"""Objectives that differ by a smaller share than this are equal to the solvers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`real` is None where the relaxation showed that the setting could not win."""
+
+    setting: Flags
+    situation: Situation
+    relaxed: Outcome
+    error: float
+    real: Outcome | None
+
+    @property
+    def value(self) -> float:
+        """Under the true kinetics."""
+        return self.real.objective if self.real and self.real.solved else -np.inf
+
+
+class Trials:
+    """`best` leads under the true kinetics and `best_relaxed` under the relaxation."""
+
+    def __init__(self, planner: "Planner", switchable: Switchable, situation: Situation) -> None:
+        self.planner, self.switchable, self.situation = planner, switchable, situation
+        self.best: Trial | None = None
+        self.best_relaxed: Trial | None = None
+        self.latest: Trial | None = None
+        self.started = time.perf_counter()
+        self._limit = np.inf if situation.time_limit is None else situation.time_limit
+
+    @property
+    def seconds_left(self) -> float:
+        return self._limit - (time.perf_counter() - self.started)
+
+    def value_to_beat(self, margin: float = SAME_VALUE) -> float:
+        if self.best is None:
+            return -np.inf
+        value, unit = self.best.value, self.best.relaxed.statement.scaling.objective
+        return value + margin * max(abs(value), 1e-2 * unit)
+
+    def attempt(self, setting: Flags, margin: float = SAME_VALUE) -> Trial:
+        """Value a setting. It becomes the best if it gains more than the share `margin`."""
+        situation = replace(self.situation, conditions=self.switchable.under(setting))
+        relaxed, error = self.planner.relax(situation)
+        to_beat, real = self.value_to_beat(margin), None
+        if relaxed.solved and relaxed.objective > to_beat:
+            real = self.planner.realise(situation, relaxed, error)
+        trial = self.latest = Trial(setting, situation, relaxed, error, real)
+        leads = trial.value > to_beat
+        if leads:
+            self.best = trial
+        if relaxed.solved:
+            # Of equals, the one that is also best in truth.
+            top = self.best_relaxed.relaxed.objective if self.best_relaxed else -np.inf
+            if relaxed.objective - top > (-2 if leads else 1) * SAME_VALUE * abs(relaxed.objective):
+                self.best_relaxed = trial
+        return trial
+
+    def plan_of(self, trial: Trial) -> Plan:
+        assert trial.real is not None
+        return self.planner.read(
+            trial.situation, trial.relaxed, trial.real, trial.error, self.started
+        )
