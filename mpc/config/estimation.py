@@ -46,16 +46,17 @@ def _for_every(*kinds: str) -> BeforeValidator:
 class Drift(Section):
     """How far each of these wanders in a day, as a share of its size. None is the default."""
 
-    state: Number | None = None
+    substrate: Number | None = None
+    biomass: Number | None = None
     growth: Number | None = None
     feed: Number | None = None
     biogas: Number | None = None
 
 
 class EstimatorSection(Section):
-    noise: Annotated[dict[str, Share], _for_every(*MEASURED_KINDS)] = {}
+    noise: Annotated[dict[str, Share], _for_every(*MEASURED_KINDS)] = Field(default_factory=dict)
     drift: Drift = Field(default_factory=Drift.model_construct)
-    lab: dict[str, Delay] = {}
+    lab: dict[str, Delay] = Field(default_factory=dict)
     biogas: Literal["rate", "mean"] = "rate"
 
 
@@ -95,9 +96,11 @@ class Lab(Section):
 
 class SimulatorSection(Section):
     seed: int = Field(0, ge=0)
-    noise: Annotated[dict[str, Share], _for_every(*MEASURED_KINDS, "feed")] = {}
+    noise: Annotated[dict[str, Share], _for_every(*MEASURED_KINDS, "feed")] = Field(
+        default_factory=dict
+    )
     sensors: tuple[str, ...] | None = None
-    lab: dict[str, Lab] = {}
+    lab: dict[str, Lab] = Field(default_factory=dict)
     growth: Growth = Field(default_factory=Growth.model_construct)
     factors: Factors = Field(default_factory=Factors.model_construct)
 
@@ -119,7 +122,7 @@ class LogColumn(Section):
 
 
 class LogSection(TableOptions):
-    columns: dict[str, LogColumn] = {}
+    columns: dict[str, LogColumn] = Field(default_factory=dict)
     biogas: Literal["rate", "mean", "amount"] | None = None
 
 

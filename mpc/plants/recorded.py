@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpc.model.arrays import Floats
+from mpc.model.arrays import Flags, Floats
 from mpc.plants.protocol import Reading
 
 
@@ -21,6 +21,11 @@ class Log:
     """Decided feeds, pumps and the store's level, from each time on."""
     mean_gas: bool
     """Whether biogas is the mean over the period that ends at each time."""
+
+    @property
+    def sampled(self) -> Flags:
+        """(times,): whether anything was measured."""
+        return np.isfinite(list(self.measured.values())).any(axis=0)
 
     def dates(self, signal: str) -> Floats:
         """The times under which the log lists a signal's samples."""

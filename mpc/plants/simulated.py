@@ -1,4 +1,4 @@
-"""The bundled simulator as a plant: a truth that may differ from the model, seen through sensors."""
+"""The bundled simulator as a plant: a truth unlike the model, seen through sensors."""
 
 from collections import deque
 from collections.abc import Mapping

@@ -42,9 +42,12 @@ class Replay:
 
     @property
     def counted(self) -> Flags:
-        """The last time only closes the last row, and starts no period of the log."""
+        """The log's periods from `start` on, once the controller has a state to start from."""
         log = self.recording.log
-        return (log.times >= self.start - JITTER * log.period) & (log.times < log.times[-1])
+        start = self.start
+        if np.isnan(self.recording.config.model.initial).any():
+            start = max(start, log.times[log.sampled.argmax()])
+        return (log.times >= start - JITTER * log.period) & (log.times < log.times[-1])
 
     def summary(self) -> dict[str, Any]:
         scores = scoring.scores_of(self.recording.log, self.predicted, self.start)

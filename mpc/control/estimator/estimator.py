@@ -13,7 +13,7 @@ from mpc.config.estimation import measured_kinds
 from mpc.config.load import Config
 from mpc.control.estimate import Estimate, Sample
 from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, packed_inputs, packed_kinetics
-from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter, resting_inputs
+from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter
 from mpc.control.estimator.tuning import Tuning, lab_delays
 from mpc.model.arrays import SUBSTRATE, Floats
 from mpc.model.conditions import Conditions
@@ -58,10 +58,12 @@ class Estimator:
         self._inputs = packed_inputs(first, np.fmax(feeds, first.base[0]))[0]
 
     def update(self, time: float, samples: Mapping[str, Sample]) -> Estimate | None:
-        """The estimate at `time`; None until there is an initial state or a sample to start from."""
+        """The estimate at `time`; None until an initial state or a sample gives a start."""
         if self._belief is None and not samples and np.isnan(self._model.initial).any():
             return None
-        inputs = resting_inputs(self._model, time) if self._inputs is None else self._inputs
+        if (inputs := self._inputs) is None:
+            now = self._model.schedule.at(time)
+            inputs = packed_inputs(now, now.lowest_feed)[0]
         measured = np.full(len(self._names), np.nan)
         late = {}
         for name, sample in samples.items():
@@ -89,7 +91,7 @@ class Estimator:
         return self._estimate(correction, inputs)
 
     def snapshot(self) -> dict[str, Any]:
-        """The belief, without the past: a lab result from before a restart counts as from then."""
+        """The belief without its past, so a lab sample older than a restart is dated to it."""
         snapshot = {"version": _SNAPSHOT_VERSION, "plant": self._fingerprint()}
         if self._belief is None:
             return snapshot
@@ -118,7 +120,14 @@ class Estimator:
             # What was learned about the old kinetics' errors says nothing of the new ones'.
             point[GROWTH:] = 0.0
         covariance = arrays["covariance"].reshape(blocks.count, blocks.side, blocks.side)
-        self._belief = Belief(point, covariance, 0.0, arrays["strikes"], arrays["scatter"])
+        self._belief = Belief(
+            point,
+            covariance,
+            0.0,
+            arrays["usual"].reshape(point.shape),
+            arrays["strikes"],
+            arrays["scatter"],
+        )
         self._time, self._inputs = snapshot["time"], arrays.get("inputs")
         self._lab_values = dict(snapshot["lab"])
         self._history.clear()
@@ -128,6 +137,8 @@ class Estimator:
     ) -> Correction:
         if self._belief is None:
             prior = self._filter.start(inputs, measured)
+        elif not self._delays and time > self._time + SAME_TIME:
+            return self._filter.step(self._belief, inputs, time - self._time, measured)
         else:
             prior = self._predict(self._belief, inputs, time - self._time)
         if not self._delays:

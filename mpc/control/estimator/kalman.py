@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS, packed_inputs
+from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS
+from mpc.control.estimator.outliers import screen
 from mpc.control.estimator.propagator import Propagator
 from mpc.control.estimator.tuning import Tuning
 from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats
@@ -22,8 +23,8 @@ _MOST_LOG_FACTOR = np.log(10.0)
 _COMMON = np.array([0.0, 0.0, 0.8, 0.5, 0.5, 0.0])
 # Even an exact sensor is compared with a prediction that has an integration error.
 LEAST_NOISE = 0.003
-_OUTLIER_DEVIATIONS = 4.5
-_SCATTER_MEMORY = 20
+_INTEGRATION_ERROR = 1e-4
+_MEMORY = 20
 
 
 class Belief(NamedTuple):
@@ -33,6 +34,8 @@ class Belief(NamedTuple):
     """(blocks, side, side)."""
     elapsed: float
     """The time over which the point's last row was made."""
+    usual: Floats
+    """(ROWS, tanks): the recent mean of each size. A plant at a low ebb is no easier to predict."""
     strikes: Floats
     """(signals,): how many of the latest samples in a row were far off; signed by the last."""
     scatter: Floats
@@ -56,9 +59,10 @@ class KalmanFilter:
         self._living = ~model.kinetics.constant_biomass
         self._typical = _typical_state(model)
         kinetics = model.kinetics
+        self._fastest_growth = float(kinetics.mu_max.max())
         typical_gas = kinetics.gas_per_growth * model.network.volume
         typical_gas = typical_gas * kinetics.growth(*self._typical) + 1e-30
-        self._floor = 1e-3 * np.concatenate([self._typical.ravel(), typical_gas])
+        self._floor = 1e-3 * np.vstack([self._typical, typical_gas])
         together = np.kron(np.diag(_COMMON), np.ones((blocks.width, blocks.width)))
         self._correlation = together + np.diag(1 - np.diag(together))
         self._state_rows = np.eye(2 * blocks.width, blocks.side)[None]
@@ -67,8 +71,9 @@ class KalmanFilter:
 
     def tune(self, tuning: Tuning) -> None:
         self._mean_gas, self._exact = tuning.mean_gas, tuning.noise == 0
+        self._all_exact = bool(self._exact.all())
         self._noise = np.maximum(tuning.noise, LEAST_NOISE)
-        keys = ("state", "state", "growth", "feed", "biogas")
+        keys = ("substrate", "biomass", "growth", "feed", "biogas")
         self._drift = np.array([*(tuning.drift[key] for key in keys), 0.0])[:, None]
         self._drift = np.repeat(self._drift, self._size, axis=1)
         self._drift[BIOMASS] *= self._living
@@ -86,35 +91,33 @@ class KalmanFilter:
             seeded = np.where(np.isnan(state), self._typical, state)
             point = self.propagator.settled(seeded, inputs)
         point[:2] = np.where(np.isnan(state), point[:2], state)
-        covariance = self._spread(self._first_doubt * self._sizes(point))
-        return Belief(point, covariance, 0.0, np.zeros(len(measured)), np.ones(len(measured)))
+        sizes = self._sizes(point)
+        # Too little biomass is the one wrong start that the model never grows out of by itself.
+        unmeasured = np.isnan(measured[self._size : 2 * self._size])
+        sizes[BIOMASS] = np.maximum(sizes[BIOMASS], unmeasured * self._typical[BIOMASS] / 2)
+        covariance = self._spread(self._first_doubt * sizes)
+        return Belief(
+            point, covariance, 0.0, sizes, np.zeros(len(measured)), np.ones(len(measured))
+        )
+
+    def step(self, belief: Belief, inputs: Floats, duration: float, measured: Floats) -> Correction:
+        """`predict`, then `correct`."""
+        point = self.propagator.advance(belief.point, inputs, duration)
+        if self._all_exact and (confirmed := self._confirmed(belief, point, duration, measured)):
+            return confirmed
+        return self.correct(self._carried(belief, point, inputs, duration), measured)
 
     def predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
-        start = belief.point.copy()
-        start[MADE] = 0.0
-        point = self.propagator.advance(start, inputs, duration)
-        transition = self.propagator.transition(point, inputs, duration)
-        transition[:, :, MADE * self.blocks.width :] = 0.0
-        sizes = self._sizes(point)
-        half_walk = self._spread(self._drift * sizes * np.sqrt(duration / 2))
-        covariance = transition @ (belief.covariance + half_walk) @ transition.mT + half_walk
-
-        # What no sensor sees would grow without bound, and then swamp the linearisation.
-        excess = covariance.diagonal(0, 1, 2) > self.blocks.split(_MOST_DOUBT * sizes) ** 2
-        if excess.any():
-            doubt = np.sqrt(np.where(excess, covariance.diagonal(0, 1, 2), 1.0))
-            shrink = np.where(excess, self.blocks.split(_MOST_DOUBT * sizes) / doubt, 1.0)
-            covariance *= shrink[:, :, None] * shrink[:, None, :]
-        return Belief(point, covariance, duration, belief.strikes, belief.scatter)
+        point = self.propagator.advance(belief.point, inputs, duration)
+        return self._carried(belief, point, inputs, duration)
 
     def correct(self, belief: Belief, measured: Floats) -> Correction:
         size, blocks = self._size, self.blocks
         point, covariance, elapsed = belief.point, belief.covariance, belief.elapsed
-        gas, slopes = self._gas(point, elapsed)
-        expected = np.concatenate([point[:2].ravel(), gas, [gas.sum()]])
-        errors = measured - expected
-        floor = np.append(self._floor, self._floor[2 * size :].sum())
-        noise = (self._noise * (np.abs(expected) + floor)) ** 2
+        gas, slopes = self._gas(point, elapsed), self._gas_slopes(point, elapsed)
+        errors = measured - _signals(point, gas)
+        sizes = _signals(point[:2] + self._floor[:2], np.maximum(gas, belief.usual[BIAS]))
+        noise = (self._noise * sizes) ** 2
 
         gas_covariance = slopes @ covariance @ slopes.mT
         doubt = np.concatenate(
@@ -125,7 +128,9 @@ class KalmanFilter:
             ]
         )
         variance = doubt + noise
-        strikes, scatter, rejected, jumped = _screen(belief, errors, variance, self._exact)
+        strikes, scatter, rejected, jumped = screen(
+            belief.strikes, belief.scatter, errors / np.sqrt(variance), self._exact
+        )
         if jumped.any():
             covariance = covariance + self._jump(np.where(jumped, errors, 0.0), gas, elapsed)
         used = ~(np.isnan(measured) | rejected)
@@ -135,11 +140,11 @@ class KalmanFilter:
             local = self._local(errors[states], noise[states], used[states])
             point, covariance = self._absorb(point, covariance, self._state_rows, *local)
         if used[tanks].any():
-            gas, slopes = self._gas(point, elapsed)
+            gas, slopes = self._gas(point, elapsed), self._gas_slopes(point, elapsed)
             local = self._local(measured[tanks] - gas, noise[tanks], used[tanks])
             point, covariance = self._absorb(point, covariance, slopes, *local)
         if used[-1]:
-            gas, slopes = self._gas(point, elapsed)
+            gas, slopes = self._gas(point, elapsed), self._gas_slopes(point, elapsed)
             slope = slopes.sum(axis=1)[:, :, None]
             shared = covariance @ slope
             gain = shared / ((shared * slope).sum() + noise[-1])
@@ -150,25 +155,61 @@ class KalmanFilter:
         point = point.copy()
         point[:2][exact] = np.maximum(measured[states].reshape(2, -1)[exact], 0.0)
         covariance = (covariance + covariance.mT) / 2
-        belief = Belief(point, covariance, elapsed, strikes, scatter)
+        belief = Belief(point, covariance, elapsed, belief.usual, strikes, scatter)
         return Correction(belief, errors, variance, rejected)
 
     def deviation(self, belief: Belief) -> Floats:
         """(ROWS, tanks): the standard deviation of the belief's point."""
         return np.sqrt(np.abs(self.blocks.joined(belief.covariance.diagonal(0, 1, 2))))
 
-    def _gas(self, point: Floats, elapsed: float) -> tuple[Floats, Floats]:
-        """What each tank's gas meter should show, and its slopes."""
-        if self._mean_gas and elapsed > 0:
-            return point[MADE] / elapsed, self._made_rows.repeat(self.blocks.count, 0) / elapsed
-        return self.propagator.gas(point), self.propagator.gas_slopes(point)
+    def _confirmed(
+        self, belief: Belief, point: Floats, duration: float, measured: Floats
+    ) -> Correction | None:
+        """Exact sensors on every state that show what was predicted leave nothing to filter."""
+        expected = _signals(point, self._gas(point, duration))
+        errors = measured - expected
+        tolerance = _INTEGRATION_ERROR * min(duration * self._fastest_growth, 1.0)
+        state = measured[: 2 * self._size]
+        if not state.min() >= 0 or (np.abs(errors) > tolerance * expected).any():
+            return None
+        point[:2] = state.reshape(2, -1)
+        belief = Belief(
+            point, belief.covariance, duration, belief.usual, 0 * expected, belief.scatter
+        )
+        return Correction(belief, errors, errors**2, np.zeros(len(errors), dtype=bool))
+
+    def _carried(self, belief: Belief, point: Floats, inputs: Floats, duration: float) -> Belief:
+        """The belief about `point`, which the plant has moved on to."""
+        transition = self.propagator.transition(point, inputs, duration)
+        transition[:, :, MADE * self.blocks.width :] = 0.0
+        sizes = self._sizes(point)
+        usual = belief.usual + (sizes - belief.usual) / _MEMORY
+        sizes = np.maximum(sizes, usual)
+        half_walk = self._spread(self._drift * sizes * np.sqrt(duration / 2))
+        covariance = transition @ (belief.covariance + half_walk) @ transition.mT + half_walk
+
+        # What no sensor sees would grow without bound, and then swamp the linearisation.
+        excess = covariance.diagonal(0, 1, 2) > self.blocks.split(_MOST_DOUBT * sizes) ** 2
+        if excess.any():
+            doubt = np.sqrt(np.where(excess, covariance.diagonal(0, 1, 2), 1.0))
+            shrink = np.where(excess, self.blocks.split(_MOST_DOUBT * sizes) / doubt, 1.0)
+            covariance *= shrink[:, :, None] * shrink[:, None, :]
+        return Belief(point, covariance, duration, usual, belief.strikes, belief.scatter)
+
+    def _gas(self, point: Floats, elapsed: float) -> Floats:
+        """What each tank's gas meter should show."""
+        return point[MADE] / elapsed if self._mean_gas and elapsed else self.propagator.gas(point)
+
+    def _gas_slopes(self, point: Floats, elapsed: float) -> Floats:
+        if self._mean_gas and elapsed:
+            return self._made_rows.repeat(self.blocks.count, 0) / elapsed
+        return self.propagator.gas_slopes(point)
 
     def _sizes(self, point: Floats) -> Floats:
         """(ROWS, tanks): what shares are shares of."""
         sizes = np.ones_like(point)
-        floor = self._floor.reshape(3, -1)
-        sizes[:2] = point[:2] + floor[:2]
-        sizes[BIAS] = np.abs(self.propagator.gas(point)) + floor[2]
+        sizes[:2] = point[:2] + self._floor[:2]
+        sizes[BIAS] = np.abs(self.propagator.gas(point)) + self._floor[2]
         return sizes
 
     def _spread(self, deviations: Floats) -> Floats:
@@ -180,13 +221,13 @@ class KalmanFilter:
         room = np.zeros((ROWS, self._size))
         room[:2] = 2 * np.abs(errors[: 2 * self._size]).reshape(2, -1)
         room[BIOMASS] *= self._living
-        share = np.abs(gas) + self._floor[2 * self._size :]
+        share = np.abs(gas) + self._floor[2]
         room[BIAS] = np.abs(errors[2 * self._size : -1]) + abs(errors[-1]) * share / share.sum()
         room[MADE] = room[BIAS] * elapsed
         return self._spread(room)
 
     def _local(self, errors: Floats, noise: Floats, used: Flags) -> Floats:
-        """(3, blocks, rows · width): for each block its errors, and weights 1/σ that are 0 if unused."""
+        """(2, blocks, rows · width, 1): the errors, and weights 1/σ that are 0 where unused."""
         rows = len(errors) // self._size
         local = np.zeros((2, self.blocks.count, rows, self.blocks.width))
         values = np.where(used, [errors, noise**-0.5], 0.0).reshape(2, rows, -1)
@@ -210,25 +251,8 @@ class KalmanFilter:
         return moved
 
 
-def _screen(
-    belief: Belief, errors: Floats, variance: Floats, exact: Flags
-) -> tuple[Floats, Floats, Flags, Flags]:
-    """The new strikes and scatter, the samples to reject, and those that show a real jump.
-
-    One sample far off is an outlier. A second on the same side, or any third, is the plant.
-    The gate widens for a sensor that scatters more than it was said to.
-    """
-    squares = errors**2 / variance
-    gate = _OUTLIER_DEVIATIONS**2 * np.maximum(belief.scatter, 1.0)
-    far, absent = squares > gate, np.isnan(errors)
-    learned = belief.scatter + (np.minimum(squares, gate / 2) - belief.scatter) / _SCATTER_MEMORY
-    scatter = np.where(absent, belief.scatter, learned)
-    if not far.any():
-        return belief.strikes * absent, scatter, far, far
-    count = np.abs(belief.strikes)
-    jumped = far & (exact | (belief.strikes * errors > 0) | (count >= 2))
-    strikes = np.where(far, np.copysign(count + 1, errors), belief.strikes * absent)
-    return strikes, scatter, far & ~jumped, jumped
+def _signals(point: Floats, gas: Floats) -> Floats:
+    return np.concatenate([point[:2].ravel(), gas, [gas.sum()]])
 
 
 def _typical_state(model: Gradostat) -> Floats:
@@ -239,9 +263,3 @@ def _typical_state(model: Gradostat) -> Floats:
     substrate = known[SUBSTRATE] or highest[SUBSTRATE].max() or known[BIOMASS] or 1.0
     biomass = np.maximum(known[BIOMASS], substrate * model.kinetics.biomass_yield)
     return np.array([np.full(model.network.size, substrate), biomass])
-
-
-def resting_inputs(model: Gradostat, time: float) -> Floats:
-    """The inputs at `time` if nothing is dosed."""
-    now = model.schedule.at(time)
-    return packed_inputs(now, now.lowest_feed)[0]

@@ -4,7 +4,15 @@ import casadi as ca
 import numpy as np
 
 from mpc.control.estimator.blocks import Blocks
-from mpc.control.estimator.dynamics import BIAS, ROWS, Dynamics, packed_kinetics, substeps
+from mpc.control.estimator.dynamics import (
+    BIAS,
+    GROWTH,
+    MADE,
+    ROWS,
+    Dynamics,
+    packed_kinetics,
+    substeps,
+)
 from mpc.model.arrays import Floats
 from mpc.model.kinetics import Kinetics
 from mpc.model.network import Network
@@ -41,7 +49,9 @@ class Propagator:
         self._kinetics[:] = packed_kinetics(kinetics)
 
     def advance(self, point: Floats, inputs: Floats, duration: float) -> Floats:
+        """The point after `duration`, with the biogas made meanwhile in its last row."""
         self._point[:], self._inputs[:] = point, inputs
+        self._point[MADE] = 0.0
         count = substeps(duration * self._pace()[0])
         self._length[0] = duration / count
         flat, substep = self._point.reshape(-1), self._substep
@@ -55,7 +65,7 @@ class Propagator:
         # At S = X = 0 Contois has a kink, and no slope.
         self._point[:2] += 1e-30
         blocks = self.blocks
-        growth = self._fastest_growth * np.exp(point[2].max())
+        growth = self._fastest_growth * np.exp(point[GROWTH].max())
         length = min(duration, _MOST_GROWTH / growth) / 2**_SQUARINGS
         slopes = np.zeros((blocks.count, blocks.side, blocks.side))
         slopes.flat[self._slope_places] = self._slopes() * length
@@ -88,7 +98,7 @@ class Propagator:
 
 
 class Call:
-    """A CasADi function that reads `arguments` in place, at a fiftieth of the usual overhead."""
+    """A CasADi function that reads `arguments` in place, without the cost of converting them."""
 
     def __init__(self, function: ca.Function, *arguments: Floats) -> None:
         self._function, self._result = function, np.zeros(function.nnz_out(0))

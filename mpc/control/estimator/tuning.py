@@ -11,7 +11,7 @@ from mpc.model.arrays import Floats
 
 REAL_SENSOR_NOISE = 0.03
 # How far each wanders in 1 / mu_max, the time in which the plant itself can change.
-_DEFAULT_DRIFT = {"state": 0.02, "growth": 0.01, "feed": 0.01, "biogas": 0.005}
+_DEFAULT_DRIFT = {"substrate": 0.03, "biomass": 0.01, "growth": 0.01, "feed": 0.01, "biogas": 0.005}
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ _DAY = timedelta(days=1)
 
 
 class ForecastFile:
-    """A table with some or all of the series' columns. A bad one leaves the last good one in use."""
+    """A table with some of the series' columns. A bad one leaves the last good one in use."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._section = config, config.settings.forecast

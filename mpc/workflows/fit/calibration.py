@@ -51,7 +51,7 @@ def fit(
     """Nothing that the log lists from `until` on has any effect on the numbers."""
     config, log = recording.config, recording.log
     if until is None:
-        sampled = log.times[np.isfinite(list(log.measured.values())).any(axis=0)]
+        sampled = log.times[log.sampled]
         until = float(sampled[int((1 - _HELD_OUT) * len(sampled))])
     samples = sum(
         int((x[log.dates(name) < until][1:] >= 0).sum()) for name, x in log.measured.items()

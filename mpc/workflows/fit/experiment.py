@@ -75,8 +75,8 @@ class Experiment:
         belief = kalman.start(self.inputs[max(first - 1, 0)], self.measured[first])
         belief = kalman.correct(belief, self.measured[first]).belief
         for at in range(first + 1, len(self.measured)):
-            belief = kalman.predict(belief, self.inputs[at - 1], self.period)
-            belief, errors[at], variances[at], _ = kalman.correct(belief, self.measured[at])
+            step = kalman.step(belief, self.inputs[at - 1], self.period, self.measured[at])
+            belief, errors[at], variances[at], _ = step
         return errors, variances
 
 

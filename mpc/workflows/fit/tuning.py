@@ -18,6 +18,8 @@ _FACTORS = (4.0, 2.0)
 _LEAST_OF_DEFAULT = 0.25
 # A gain of less than this many nats a sample is chance.
 _WORTH_A_CHANGE = 1e-3
+# Errors alone settle only the ratios of the numbers. The filter should also know its own errors.
+_COST_OF_MISJUDGING = 0.02
 
 
 def tune(
@@ -50,8 +52,12 @@ def tune(
         """The loss, and the numbers scaled so that the filter's doubt matches its errors."""
         apply(numbers)
         errors, variances = (each[:, seen] for each in experiment.filtered(kalman))
-        usual = 1.4826 * np.nanmedian(np.abs(errors) / np.sqrt(variances))
-        return _loss(errors), np.clip(numbers * np.clip(usual, 0.1, 10), least, most)
+        surprise = 1.4826 * np.nanmedian(np.abs(errors) / np.sqrt(variances), axis=0)
+        misjudged = np.log(np.clip(surprise, 0.1, 10))
+        losses = _log_errors(errors) + _COST_OF_MISJUDGING * misjudged**2
+        counts = np.isfinite(errors).sum(axis=0)
+        scale = np.exp(np.average(misjudged, weights=counts))
+        return float(np.average(losses, weights=counts)), np.clip(numbers * scale, least, most)
 
     if not noisy:
         return apply(best)
@@ -74,9 +80,8 @@ def tune(
     return apply(calibrated(best)[1])
 
 
-def _loss(errors: Floats) -> float:
-    """The logarithm of each signal's error, averaged over samples. A typo counts as 4 deviations."""
-    counts = np.isfinite(errors).sum(axis=0)
+def _log_errors(errors: Floats) -> Floats:
+    """(signals,): of the root mean square, in which a likely typo counts only by its size."""
     most = 4 * 1.4826 * np.nanmedian(np.abs(errors), axis=0)
-    squares = np.nanmean(np.minimum(np.abs(errors), most) ** 2, axis=0)
-    return float(np.average(np.log(squares + 1e-300) / 2, weights=counts))
+    bounded = np.minimum(np.abs(errors), most)
+    return np.log(np.nanmean(bounded * (2 * np.abs(errors) - bounded), axis=0) + 1e-300) / 2

@@ -99,6 +99,8 @@ def load_recording(config_path: Path, log_path: Path) -> Recording:
     times = edges[:-1]
 
     found = tabular.find_columns(config, table)
+    if tabular.is_trajectory(table) and not config.model.objective.counted.all():
+        found.pop("biogas", None)  # There it is the counted tanks' alone, not the meter's total.
     gas = config.settings.log.biogas or (
         "amount" if tabular.is_trajectory(table) else "mean" if spacing > 0.9 else "rate"
     )
