@@ -21,6 +21,7 @@ from tests.support.ports import free_endpoint
 
 PERIOD_DAYS = 1 / 96
 PERIOD_SECONDS = 0.005  # Shorter than a step, so that the daemon never rests for long.
+SCAN_SECONDS = 0.025
 WARM_UP = 1000
 STEPS_BETWEEN_FAULTS = 250
 
@@ -31,6 +32,11 @@ class Usage(NamedTuple):
     total_mb: float
     files: int
     threads: int
+
+
+def scanning_clock() -> float:
+    """The PLC moves its process once a scan, not for each request, which would double the run."""
+    return time.monotonic() // SCAN_SECONDS * SCAN_SECONDS
 
 
 def usage(run: Run, steps: int) -> Usage:
@@ -48,20 +54,21 @@ def soak(folder: Path, steps: int) -> tuple[list[Usage], dict[str, float]]:
     path = four_tanks(
         folder,
         opcua=opcua_section(free_endpoint(), "biogas", "permit", "heartbeat"),
-        control={"period": "15 min", "horizon": "6 h", "mode": "active"},
+        control={"period": "15 min", "horizon": "6 h", "steps": 8, "mode": "active"},
         plant={"watchdog": "30 d"},
         supervisor={"deadline": "300 d"},
     )
     speed, usages = speed_for(PERIOD_SECONDS, PERIOD_DAYS), []
     with (
-        soft_plc(load_config(path), speed) as plc,
+        soft_plc(load_config(path), speed, clock=scanning_clock) as plc,
         Run(path, "--speed", speed, "--state-dir", folder / "state") as run,
     ):
+        run.takes(1, outcome="ok")
         kinds, taken = itertools.cycle(("outage", "restart")), 0
         for target in range(STEPS_BETWEEN_FAULTS, steps + 1, STEPS_BETWEEN_FAULTS):
             plc.inject(next(kinds), duration=3 * PERIOD_DAYS)
             while (taken := int(run.metric("steps_total"))) < target:
-                time.sleep(0.5)
+                time.sleep(1)
             if target <= WARM_UP or target % 1000 == 0:
                 assert run.get("/")[0] == 200
             if target >= WARM_UP and target % 1000 == 0:

@@ -32,7 +32,7 @@ def plant(
         from mpc.daemon.soft_plc import soft_plc
 
         loaded = common.load(config)
-        plc, stop = soft_plc(loaded, speed, bind), threading.Event()
+        plc, stop = soft_plc(loaded, speed, bind=bind), threading.Event()
         lifecycle.on_stop = stop.set
         try:
             plc.serve(stop, lambda: _announce(loaded, plc))

@@ -83,12 +83,12 @@ class MoveCheck:
 
     def _nearest(self, wanted: Floats, chosen: Flags, pumps: Flags | None) -> Move:
         situation = self.situation
-        now = situation.conditions[:1]
+        now = situation.conditions
         if situation.pump_run_time is not None:
             running = situation.pump_run_time > 0 if pumps is None else pumps
-            now = now.with_open(self.model.network.pumps, running)
+            now = now[:1].with_open(self.model.network.pumps, running)
         if chosen is not self.automatic:
-            now = now.with_manual(self.automatic & ~chosen, wanted)
+            now = now[:1].with_manual(self.automatic & ~chosen, wanted)
         limits = FeedLimits.of_period(now, self.period, situation.last_feeds, situation.store_level)
         feeds = limits.nearest(wanted)
         if not limits.admits(feeds):

@@ -142,13 +142,16 @@ class Validator:
         return [own, *(f"{network.pipes[pipe]}.flow" for pipe in pipes)]
 
     def _lost(self, time: float, doubts: Iterable[str], samples: Iterable[str]) -> list[str]:
-        """Past the bridge, a sensor is missed only if the others see less without it."""
+        """Past the bridge, a sensor is missed only if the others see less without it.
+
+        A lab signal is not missed: control does without it between samples anyway.
+        """
         oldest = time - self._bridge - SAME_TIME
         expired = [name for name in doubts if self._good_at.get(name, -inf) < oldest]
         lost = [name for name in expired if name in self._channels or name == "store.level"]
-        if gone := self._observed.intersection(expired):
+        if gone := self._observed.intersection(expired) - self._late:
             all_sensors = self._observed.intersection([*samples, *doubts])
-            rest = all_sensors - gone
+            rest = all_sensors.difference(expired)
             if not rest or self._blind_spots(rest) not in ([], self._blind_spots(all_sensors)):
                 lost += sorted(gone)
         return lost

@@ -73,7 +73,7 @@ class Controller:
         """What `resume` needs, as of the step just taken."""
         memory = {
             "version": _MEMORY_VERSION,
-            "plant": self._identity(),
+            "tanks": list(self.config.model.network.tanks),
             "time": self.time - self.period,
             "wall_time": time.time(),
             "loop": self.loop.snapshot(),
@@ -88,23 +88,29 @@ class Controller:
             }
         return memory
 
-    def resume(self, memory: Mapping[str, Any] | None, at: float | None = None) -> None:
-        """Carry on from another controller, at the plant time `at` or by the wall clock."""
-        if memory is None:
-            return
-        if memory.get("version") != _MEMORY_VERSION or memory["plant"] != self._identity():
-            logger.warning("The last run was of another plant: starting afresh")
-            return
-        calendar = calendar_time(self.config, self._speed)
+    def resume(self, memory: Mapping[str, Any] | None, at: float | None = None) -> bool:
+        """Carry on from another controller, at the plant time `at` or else by the wall clock.
+
+        Returns whether its past is this one's too.
+        """
+        if memory is None or memory.get("version") != _MEMORY_VERSION:
+            return False
+        same_tanks = memory["tanks"] == list(self.config.model.network.tanks)
+        simulated, calendar = memory.get("simulator"), calendar_time(self.config, self._speed)
         if self._simulator is not None:
-            self._resume_simulator(self._simulator, memory["simulator"])
+            if simulated and same_tanks:
+                self._resume_simulator(self._simulator, simulated)
         elif calendar is not None and (at is None or abs(calendar - at) > 2 * self.period):
             self.time = calendar
-        else:
+        elif not simulated:
             self.time = at or resumed_time(memory["time"], memory["wall_time"], self._speed)
-        if self.time > memory["time"]:
-            self.loop.restore(memory["loop"])
-            logger.info("Resuming at day %g", self.time, extra=event("resume", day=self.time))
+        same_plant = same_tanks and bool(simulated) == (self._simulator is not None)
+        if not (same_plant and self.time > memory["time"]):
+            logger.warning("The last run was of another plant or time: starting afresh")
+            return False
+        self.loop.restore(memory["loop"])
+        logger.info("Resuming at day %g", self.time, extra=event("resume", day=self.time))
+        return True
 
     def _resume_simulator(self, simulator: "SimulatedPlant", memory: Mapping[str, Any]) -> None:
         twin = simulator.twin
@@ -114,9 +120,6 @@ class Controller:
             twin.store_level = memory["store_level"]
         simulator.advance(0.0)
         simulator.write(memory["setpoints"])
-
-    def _identity(self) -> dict[str, Any]:
-        return {"tanks": list(self.config.model.network.tanks), "simulated": self.link is None}
 
     def _make_plant(self) -> "OpcUaPlant | SimulatedPlant":
         if opcua := self.config.settings.opcua:

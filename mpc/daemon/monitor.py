@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 
 from prometheus_client import generate_latest
 
 from mpc.control.supervisor import Outcome
 from mpc.daemon.lifecycle import Lifecycle
-from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.history import History, PlantOutline, Row
 from mpc.telemetry.http import Response, Routes
 from mpc.telemetry.logs import event
 from mpc.telemetry.metrics import Metrics, Vitals
@@ -40,6 +40,9 @@ class Monitor:
             "/healthz": self._health,
             "/readyz": self._readiness,
         }
+
+    def begin_history(self, rows: Iterable[Row]) -> None:
+        self.history = History(RECENT_STEPS, rows)
 
     def show(self, vitals: Vitals) -> None:
         before, self.metrics.vitals = self.metrics.vitals, vitals

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -27,6 +27,7 @@ from mpc.telemetry.metrics import Vitals
 logger = logging.getLogger(__name__)
 
 RETAINED_STEPS = 100_000
+_OVERRUN_STEPS = 10  # How long the alarm stands after a skip, so that it does not flap.
 _CALLS_PER_STEP = 5  # Two reads, and the writes of falling feeds, rising feeds and the heartbeat.
 
 
@@ -43,6 +44,7 @@ class Daemon:
         self._monitor = Monitor(lifecycle)
         self._outcomes: Counter[str] = Counter()
         self._skipped = 0
+        self._recent_skips: deque[int] = deque(maxlen=_OVERRUN_STEPS)
         self._record: StepRecord | None = None
         self._memory: dict[str, Any] | None = None
         self._config_problem: str | None = None
@@ -82,13 +84,12 @@ class Daemon:
         self._journal = Journal(state_dir)
         stack.callback(self._journal.close)
         memory = self._journal.recall("controller")
-        for row in self._journal.latest(RECENT_STEPS):
-            self._monitor.history.append(row)
+        recent = self._journal.latest(RECENT_STEPS)
         self._controller = Controller(config, self._speed, self._lifecycle.pulse)
         stack.callback(lambda: self._controller.close())
         self._adopt(config)
         self._controller.connect()
-        self._controller.resume(memory)
+        self._monitor.begin_history(recent if self._controller.resume(memory) else [])
         self._ticker = Ticker(self._controller.period_seconds)
         opcua, status = config.settings.opcua, f"http://{self._http.address}/"
         logger.info(
@@ -105,9 +106,7 @@ class Daemon:
         started, wall_time, skipped = time.monotonic(), time.time(), self._ticker.take()
         record = controller.step(skipped)
         seconds = time.monotonic() - started
-        if skipped:
-            overrun = f"skipped {skipped} period(s), as the last step or the machine was too slow"
-            record = replace(record, alarms={**record.alarms, Alarm.OVERRUN.value: overrun})
+        self._recent_skips.append(skipped)
         row = replace(
             row_of(record, controller.config.model, wall_time), alarms=self._alarms(record)
         )
@@ -137,8 +136,8 @@ class Daemon:
                 new = Controller(config, self._speed, self._lifecycle.pulse)
                 undo.callback(new.close)
                 same_grid = new.period == old.period
-                now = old.period * (self._ticker.since_taken() / old.period_seconds - 1)
-                new.resume(self._memory, at=old.time if same_grid else old.time + now)
+                rewind = old.period * (self._ticker.since_taken() / old.period_seconds - 1)
+                resumed = new.resume(self._memory, at=old.time + (0 if same_grid else rewind))
                 if config.settings.metrics != old.config.settings.metrics:
                     http = HttpServer(config.settings.metrics.listen, self._monitor.routes)
                     self._http.close()
@@ -154,6 +153,8 @@ class Daemon:
             old.close()
             if not same_grid:
                 self._ticker = Ticker(new.period_seconds)
+            if not resumed:
+                self._monitor.begin_history([])
             self._adopt(config)
             logger.info("Reloaded %s", config.path, extra=event("reload"))
         self._show()
@@ -197,4 +198,6 @@ class Daemon:
         if record is None:
             return {}
         own = {Alarm.JOURNAL: self._journal.problem, Alarm.CONFIG: self._config_problem}
+        if skipped := sum(self._recent_skips):
+            own[Alarm.OVERRUN] = f"periods skipped in the last {_OVERRUN_STEPS} steps: {skipped}"
         return {**record.alarms, **{kind.value: text for kind, text in own.items() if text}}

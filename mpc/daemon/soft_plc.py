@@ -1,6 +1,5 @@
 """The soft PLC that a config describes: its simulator under its tags."""
 
-from collections.abc import Callable
 from typing import Any
 
 from mpc.config.daemon import ScriptedFault, in_base_units
@@ -17,7 +16,7 @@ from mpc.plants.simulated import SimulatedPlant
 from plant_sim.plc import faults as plc_faults
 from plant_sim.plc.security import PlcSecurity
 from plant_sim.plc.server import SoftPlc
-from plant_sim.plc.tags import TagSpec, Write
+from plant_sim.plc.tags import TagSpec
 
 WATCHDOG_PERIODS = 3
 _SERVED_BY_DEFAULT = (Role.STATE, Role.STORE, Role.FEED, Role.PUMP, Role.PERMIT, Role.HEARTBEAT)
@@ -41,13 +40,8 @@ def served_tags(config: Config) -> dict[str, Tag]:
     }
 
 
-def soft_plc(
-    config: Config,
-    speed: float,
-    bind: str | None = None,
-    on_write: Callable[[Write], None] | None = None,
-) -> SoftPlc:
-    """Its clock starts with the first client's first read, as a controller's does."""
+def soft_plc(config: Config, speed: float, **options: Any) -> SoftPlc:
+    """Its time starts at a client's first read, as a controller's does. `options` are SoftPlc's."""
     config.require_working_plant()
     opcua, section = config.settings.opcua, config.settings.plant
     calendar = calendar_time(config, speed)
@@ -62,9 +56,8 @@ def soft_plc(
             watchdog=section.watchdog or WATCHDOG_PERIODS * config.horizon().period,
             faults=faults,
             security=_security(config),
-            bind=bind,
             wait_for_client=calendar is None,
-            on_write=on_write,
+            **options,
         )
     except ValueError as error:
         raise InputError(f"{config.path}: {error}") from None

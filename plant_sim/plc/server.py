@@ -195,6 +195,8 @@ class SoftPlc:
         async with self._scanning:
             with self._present() as program:
                 down = bool(program.fault("outage") or program.fault("restart"))
+                if down and self._started is None:  # No client could start the clock that ends it.
+                    self._started = self._clock()
                 restarted, self._restarts = program.restarts != self._restarts, program.restarts
             if down or restarted:
                 await self._stop_listening()

@@ -104,10 +104,13 @@ class Command:
         def attempt():
             running = self.process.poll() is None
             result = condition()
-            assert result or running, f"the command ended:\n{self.stderr}"
+            assert result or running, "the command ended"
             return result
 
-        return wait_until(attempt, seconds)
+        try:
+            return wait_until(attempt, seconds)
+        except AssertionError as error:
+            raise AssertionError(f"{error}; its log ends:\n{self.stderr[-3000:]}") from None
 
     def _read_stderr(self):
         for line in self.process.stderr:
