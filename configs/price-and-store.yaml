@@ -1,5 +1,5 @@
-# Biogas on demand: its price peaks each evening, and a store of co-substrate is filled twice a
-# week. The controller doses ahead of the peaks and makes room before each tanker.
+# A biogas price that peaks each evening, and a store of co-substrate that is filled twice a week.
+# The controller saves the store for the peaks.
 # The prices are synthetic and the kinetics are illustrative.
 version: 1
 

@@ -1,4 +1,4 @@
-# A starter config: change it to describe your plant.
+# A starter config, to be changed into your own plant.
 #
 #   gradostat check THIS_FILE      finds mistakes
 #   gradostat simulate THIS_FILE   runs the controller on the simulator and writes a report

@@ -31,9 +31,9 @@ def report(
     ] = False,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Draw or export a span of the daemon's journal, by default all of it.
+    """Draw or export a span of the daemon's journal.
 
-    It only reads, so the daemon may be running.
+    By default it takes all of it. It only reads, so the daemon may be running.
     """
     from mpc.config.examples import DEFAULT_EXAMPLE, example_path
     from mpc.daemon.state_dir import default_state_dir

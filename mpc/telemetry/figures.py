@@ -14,13 +14,18 @@ from mpc.telemetry.trace import Trace
 
 _CONCENTRATION = "kg/m3"
 _MOST_SINGLE_CHARTS = 8
+_CHOSEN_BY = {
+    "Set points and soft limits": "those that come highest against their limit or set point",
+    "Feeds": "the most dosed",
+    "Estimates": "the most uncertain",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Figures:
     """The sections of a page. `future` is a plan, drawn on from the end of `past`.
 
-    `label` is what the legends call the run itself.
+    The legends call the run's feeds `feed_label`, and what comes of them `label`.
     """
 
     outline: PlantOutline
@@ -28,7 +33,8 @@ class Figures:
     future: Trace | None = None
     x_label: str = "time (d)"
     calendar: bool = False
-    label: str = "controller"
+    label: str = "estimate"
+    feed_label: str = "written or advised"
 
     def sections(self) -> list[Section]:
         parts = {
@@ -40,7 +46,13 @@ class Figures:
             "Estimates": self._estimates(),
             "Exactness and speed": self._solver(),
         }
-        return [Section(title, [c for c in charts if c.shown]) for title, charts in parts.items()]
+        sections = []
+        for title, charts in parts.items():
+            shown = [chart for chart in charts if chart.shown]
+            capped = title in _CHOSEN_BY and len(shown) >= _MOST_SINGLE_CHARTS
+            text = f"At most {_MOST_SINGLE_CHARTS} are plotted singly: {_CHOSEN_BY.get(title)}."
+            sections.append(Section(title, shown, text if capped else ""))
+        return sections
 
     def _biogas(self) -> Iterator[Chart]:
         history, unit = self.past.history, self.outline.biogas_unit
@@ -91,13 +103,13 @@ class Figures:
         column, feeds = self.past.history.column, self.outline.feeds
         for species in SPECIES:
             if f"{species}_supply" in self.past.history:
-                series = self._within_limits(f"{species}_supply", "dosed", 0)
+                series = self._within_limits(f"{species}_supply", self.feed_label)
                 yield self._chart(f"Supply of {species}, all tanks", "kg/d", series, least_top=1e-4)
         dosed = {feed: np.nansum(column(feed) - column(f"{feed}.min")) for feed in feeds}
         for feed in _foremost(dosed):
             tank, _, key = feed.rpartition(".")
-            series = self._within_limits(feed, self.label, 0)
-            if not np.allclose(column(f"{feed}.actual")[1:], column(feed)[:-1], equal_nan=True):
+            series = self._within_limits(feed, self.feed_label)
+            if not np.allclose(column(f"{feed}.actual")[1:], column(feed)[:-1], rtol=1e-3):
                 series += self._instants(f"{feed}.actual", "read back", "points", 2)
             title = f"{key.removesuffix('_in').capitalize()} fed to {tank}"
             inside = np.fmax.reduce(column(feed.removesuffix("_in")), initial=0.0)
@@ -178,12 +190,12 @@ class Figures:
             ]
         return self._chart(title, _CONCENTRATION, series)
 
-    def _within_limits(self, name: str, label: str, colour: int) -> list[Series]:
+    def _within_limits(self, name: str, label: str) -> list[Series]:
         limits = self._held(f"{name}.max", "limit", "limit")
         if (self.past.history.column(f"{name}.min") > 0).any():
             limits += self._held(f"{name}.min", "" if limits else "limit", "limit")
         baseline = self._held(f"{name}.baseline", "baseline", "reference")
-        return [*limits, *self._held(name, label, colour=colour), *baseline]
+        return [*limits, *self._held(name, label, colour=0), *baseline]
 
     def _held(
         self, name: str, label: str, style: Style = "line", colour: int | None = None

@@ -61,7 +61,7 @@ def draw_network(
     """
     count = len(outline.tanks)
     detailed = count <= _MOST_IN_DETAIL
-    half, spacing, letters = (58 + 25j, 240, 14) if detailed else (18 + 11j, 58, 5)
+    half, spacing, letters = (58 + 25j, 240, 12) if detailed else (18 + 11j, 58, 5)
     ends = [(pipe.source, pipe.target) for pipe in outline.pipes]
     centres = positions(count, ends) @ [spacing, spacing * (0.7j if detailed else 0.85j)]
     dosed = {feed.rpartition(".")[0] for feed in outline.feeds}

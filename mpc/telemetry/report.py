@@ -35,7 +35,10 @@ def write_trajectory(path: Path, outline: PlantOutline, trace: Trace, biogas: np
 def run_figures(outline: PlantOutline, trace: Trace, label: str = "controller") -> list[Section]:
     """The plots of a trace in days, on the time unit that suits its length."""
     name, size = time_unit(trace.ends[-1] - trace.starts[0])
-    return Figures(outline, trace.scaled(1 / size), None, f"time ({name})", label=label).sections()
+    figures = Figures(
+        outline, trace.scaled(1 / size), x_label=f"time ({name})", label=label, feed_label=label
+    )
+    return figures.sections()
 
 
 def write_plan_report(

@@ -15,14 +15,14 @@ from mpc.telemetry.trace import Trace
 
 def path_of(x, y):
     chart = Chart("", "", [Series("", x, y)])
-    return chart, chart.strokes()[0][2]
+    return chart, chart.strokes()[-1][2]
 
 
 def test_thinning_keeps_a_single_peak():
     y = np.random.default_rng(0).uniform(size=35_000)
     y[12_345] = 10.0
     chart, path = path_of(np.arange(35_000.0), y)
-    points = np.array(re.findall(r"\d+", path.removesuffix("h0")), dtype=int).reshape(-1, 2)
+    points = np.array(re.findall(r"\d+", path), dtype=int).reshape(-1, 2)
     assert len(points) < 1100
     assert chart.y_axis.high == 10
     across, down = points[points[:, 1].argmin()]

@@ -11,4 +11,5 @@ def tool(*names):
     for name in names:
         if path := shutil.which(name):
             return path
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
+    verdict = pytest.fail if os.environ.get("CI") else pytest.skip
+    raise verdict.Exception(f"{names[0]} is not installed")

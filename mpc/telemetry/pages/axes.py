@@ -53,9 +53,11 @@ class Axis:
     def calendar(cls, low: float, high: float) -> Self:
         """For seconds since the epoch, labelled in UTC."""
         high = max(high, low + 1.0)
-        least = (high - low) / 4
+        least = (high - low) / 5
         step = next((s for s in _CLOCK_STEPS if s >= least), _DAY * math.ceil(least / _DAY))
-        form = "%H:%M:%S" if step < 60 else "%H:%M" if step < _DAY else "%Y-%m-%d"
+        form = "%H:%M:%S" if step < 60 else "%H:%M" if step < _DAY else "%b %d"
+        if step > 60 * _DAY:
+            form = "%Y-%m"
         ticks = []
         for k in range(math.ceil(low / step), math.floor(high / step) + 1):
             at_midnight = step < _DAY and k * step % _DAY == 0

@@ -11,12 +11,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mpc.model.arrays import Floats
+from mpc.model.arrays import Floats, ratio
 from mpc.telemetry.pages.axes import Axis
 
 COLOURS = 8
 _WIDTH, _HEIGHT = 2000, 1000
-_BUCKETS = 500
+_MOST_POINTS, _SLICES = 2000, 400
 
 Style = Literal["line", "reference", "limit", "plan", "points", "band"]
 
@@ -76,6 +76,8 @@ class Chart:
         low, high = _extent([np.array([low, high]), *limits])
         if self.logarithmic:
             return Axis.decades(low, high)
+        if high - low < (least := abs(high) / 100):
+            low, high = low - least / 2, high + least / 2
         return Axis.linear(0.0 if -1e-9 * high < low < 0.3 * high else low, high, rounded=True)
 
     def strokes(self) -> list[tuple[str, str, str]]:
@@ -87,16 +89,24 @@ class Chart:
                 colour, taken = taken, taken + 1
             if label and np.nanmin(self.y_axis.share(series.y)) > 1.001:
                 label += f" (off the scale, at {np.nanmin(series.y):.4g})"
-            classes = series.style if colour is None else f"{series.style} c{colour % COLOURS}"
-            strokes.append((label, classes, self._path(series)))
+            tint = "" if colour is None else f" c{colour % COLOURS}"
+            for at, (style, path) in enumerate(self._paths(series)):
+                strokes.append(("" if at else label, style + tint, path))
         return strokes
 
-    def _path(self, series: Series) -> str:
-        x = self.x_axis.share(series.x) * _WIDTH
-        y = self._heights(series.y)
-        if series.upper is not None:
-            return _band(x, y, self._heights(series.upper))
-        return _dots(x, y) if series.style == "points" else _line(*_thinned(x, y))
+    def _paths(self, series: Series) -> list[tuple[str, str]]:
+        """By style. Points too many to tell apart become a mean in a band of their extremes."""
+        x, y = self.x_axis.share(series.x) * _WIDTH, self._heights(series.y)
+        upper = y if series.upper is None else self._heights(series.upper)
+        lower, mean, crowded = y, y, len(x) > _MOST_POINTS
+        if crowded:
+            upper = _sliced(x, upper)[1]
+            x, _, mean, lower = _sliced(x, y)
+        draw = _dots if series.style == "points" else _line
+        paths = [] if series.style == "band" else [(series.style, draw(x, mean))]
+        if crowded or not paths:
+            paths.append((f"band {series.style}" if paths else "band", _band(x, lower, upper)))
+        return paths
 
     def _heights(self, values: Floats) -> Floats:
         share = self.y_axis.share(values)
@@ -110,19 +120,13 @@ def _extent(arrays: Sequence[Floats]) -> tuple[float, float]:
     return float(min(map(np.min, finite))), float(max(map(np.max, finite)))
 
 
-def _envelope(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
-    """The extremes within each narrow slice of x, so that thinning never loses a peak."""
-    starts = np.flatnonzero(np.diff(np.floor(x * _BUCKETS / _WIDTH), prepend=-1))
-    return x[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
-
-
-def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    if len(x) <= 4 * _BUCKETS:
-        return x, y
-    at, low, high = _envelope(x, y, y)
-    falling = np.diff(low + high, append=np.nan) < 0
-    pairs = np.where(falling, [high, low], [low, high])
-    return np.repeat(at, 2), pairs.T.ravel()
+def _sliced(x: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each narrow slice of x: its middle, and the least, the mean and the most of y."""
+    starts = np.flatnonzero(np.diff(np.floor(x * _SLICES / _WIDTH), prepend=-1))
+    middles = (x[starts] + np.maximum.reduceat(x, starts)) / 2
+    known = np.add.reduceat(np.isfinite(y).astype(float), starts)
+    means = ratio(np.add.reduceat(np.nan_to_num(y), starts), known, np.nan)
+    return middles, np.fmin.reduceat(y, starts), means, np.fmax.reduceat(y, starts)
 
 
 def _runs(x: Floats, y: Floats) -> list[slice]:
@@ -145,13 +149,10 @@ def _line(x: Floats, y: Floats) -> str:
 
 def _dots(x: Floats, y: Floats) -> str:
     known = np.isfinite(x + y)
-    x, y = _thinned(x[known], y[known])
-    return "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x, y, strict=True))
+    return "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x[known], y[known], strict=True))
 
 
 def _band(x: Floats, bottom: Floats, top: Floats) -> str:
-    if len(x) > 4 * _BUCKETS:
-        x, top, bottom = _envelope(x, top, bottom)
     return "".join(
         f"M{_pairs(x[run], top[run])} {_pairs(x[run][::-1], bottom[run][::-1])}z"
         for run in _runs(x, top + bottom)
