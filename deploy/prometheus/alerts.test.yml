@@ -1,0 +1,250 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+# Each case shows that nothing fires too early, and then that its own alert fires and no other.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: the daemon stops answering
+    interval: 1m
+    input_series:
+      - {series: 'up{job="gradostat"}', values: 1x9 0x20}
+    promql_expr_test:
+      - {expr: &firing 'count by (alertname) (ALERTS{alertstate="firing"})', eval_time: 11m}
+      - expr: *firing
+        eval_time: 13m
+        exp_samples: [{labels: '{alertname="GradostatDown"}', value: 1}]
+
+  - name: the target is not scraped at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other"}', values: 1x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 1m}
+      - expr: *firing
+        eval_time: 3m
+        exp_samples: [{labels: '{alertname="GradostatDown"}', value: 1}]
+
+  - name: good steps end after ten minutes
+    interval: 1m
+    input_series:
+      - &up {series: 'up{job="gradostat"}', values: 1x500}
+      - {series: 'gradostat_period_seconds', values: 900x500}
+      - {series: 'gradostat_process_start_time_seconds', values: 0x500}
+      - {series: 'gradostat_last_success_timestamp_seconds', values: 0+60x10 600x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 55m}
+      - expr: *firing
+        eval_time: 58m
+        exp_samples: [{labels: '{alertname="GradostatNoGoodStep"}', value: 1}]
+
+  - name: a new process gets three periods for its first good step
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_period_seconds', values: 900x500}
+      - {series: 'gradostat_process_start_time_seconds', values: _x60 3600x500}
+      - {series: 'gradostat_last_success_timestamp_seconds', values: _x60 0x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 100m}
+      - expr: *firing
+        eval_time: 110m
+        exp_samples: [{labels: '{alertname="GradostatNoGoodStep"}', value: 1}]
+
+  - name: one restart is no loop, and five are
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_process_start_time_seconds', values: 0x9 600x9 1200+60x4 1440x9}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 15m}
+      - expr: *firing
+        eval_time: 25m
+        exp_samples: [{labels: '{alertname="GradostatRestarting"}', value: 1}]
+
+  - name: fallback feeds are written
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_mode{mode="fallback"}', values: 0x9 1x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 10m}
+      - expr: *firing
+        eval_time: 12m
+        exp_samples: [{labels: '{alertname="GradostatFallback"}', value: 1}]
+
+  - name: the PLC keeps the plant
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_mode{mode="standby"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 65m}
+      - expr: *firing
+        eval_time: 75m
+        exp_samples: [{labels: '{alertname="GradostatStandby"}', value: 1}]
+
+  - name: writes are refused
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="write_refused"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 14m}
+      - expr: *firing
+        eval_time: 16m
+        exp_samples: [{labels: '{alertname="GradostatWriteRefused"}', value: 1}]
+
+  - name: the link is cut
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="connection"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 14m}
+      - expr: *firing
+        eval_time: 16m
+        exp_samples: [{labels: '{alertname="GradostatPlantUnreachable"}', value: 1}]
+
+  - name: a feed does not follow
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="not_followed"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 35m}
+      - expr: *firing
+        eval_time: 45m
+        exp_samples: [{labels: '{alertname="GradostatNotFollowed"}', value: 1}]
+
+  - name: a sensor goes bad
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_signal_ok{signal="biogas"}', values: 1x9 0x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 35m}
+      - expr: *firing
+        eval_time: 45m
+        exp_samples: [{labels: '{alertname="GradostatBadMeasurement"}', value: 1}]
+
+  - name: a limit cannot be kept
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_limit_violation{limit="post.max_substrate"}', values: 0x9 0.2x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 35m}
+      - expr: *firing
+        eval_time: 45m
+        exp_samples: [{labels: '{alertname="GradostatLimitExceeded"}', value: 1}]
+
+  - name: predictions are always too high
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_prediction_error_ratio{signal="biogas"}', values: -0.2x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 110m}
+      - expr: *firing
+        eval_time: 130m
+        exp_samples: [{labels: '{alertname="GradostatModelMismatch"}', value: 1}]
+
+  - name: growth falls to half
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_growth_rate_ratio{tank="main"}', values: 0.9x59 0.5x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 170m}
+      - expr: *firing
+        eval_time: 190m
+        exp_samples: [{labels: '{alertname="GradostatGrowthSlowed"}', value: 1}]
+
+  - name: one skipped period is let pass, and four are not
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_skipped_periods_total', values: 0x59 1x59 4x60}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 110m}
+      - expr: *firing
+        eval_time: 130m
+        exp_samples: [{labels: '{alertname="GradostatOverruns"}', value: 1}]
+
+  - name: the solver is replaced again and again
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_solver_restarts_total', values: 0x59 1x59 3x60}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 110m}
+      - expr: *firing
+        eval_time: 130m
+        exp_samples: [{labels: '{alertname="GradostatSolverTrouble"}', value: 1}]
+
+  - name: the fallback solver does every second solve
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_solve_duration_seconds_count', values: 0+1x500}
+      - {series: 'gradostat_solver_fallbacks_total', values: 0+0.1x100 10+0.5x300}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 100m}
+      - expr: *firing
+        eval_time: 200m
+        exp_samples: [{labels: '{alertname="GradostatSolverTrouble"}', value: 1}]
+
+  - name: the gap stays wide
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_gap_ratio', values: 0.01x9 0.3x490}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 360m}
+      - expr: *firing
+        eval_time: 380m
+        exp_samples: [{labels: '{alertname="GradostatLargeGap"}', value: 1}]
+
+  - name: the forecast is unreadable
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="forecast"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 35m}
+      - expr: *firing
+        eval_time: 45m
+        exp_samples: [{labels: '{alertname="GradostatForecastUnusable"}', value: 1}]
+
+  - name: the disk is full
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="journal"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 14m}
+      - expr: *firing
+        eval_time: 16m
+        exp_samples: [{labels: '{alertname="GradostatJournalFailing"}', value: 1}]
+
+  - name: a reload fails
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="config"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 14m}
+      - expr: *firing
+        eval_time: 16m
+        exp_samples: [{labels: '{alertname="GradostatConfigRejected"}', value: 1}]
+
+  - name: a certificate has thirty days and an hour left
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_certificate_expiry_timestamp_seconds{role="client"}', values: 2595600x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 50m}
+      - expr: *firing
+        eval_time: 70m
+        exp_samples: [{labels: '{alertname="GradostatCertificateExpiring"}', value: 1}]

@@ -1,0 +1,141 @@
+# docs/alerts.md says what to do on each. `critical` means that control is lost or degraded now.
+groups:
+  - name: gradostat-control
+    rules:
+      - alert: GradostatDown
+        expr: up{job="gradostat"} == 0 or absent(up{job="gradostat"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The controller {{ $labels.instance }} does not answer."
+
+      - alert: GradostatNoGoodStep
+        # The timestamp is 0 until the first good step, so a new process gets the same time.
+        expr: >-
+          time() - gradostat_last_success_timestamp_seconds > 3 * gradostat_period_seconds + 60
+          and time() - gradostat_process_start_time_seconds > 3 * gradostat_period_seconds + 60
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has had no good step for three periods."
+
+      - alert: GradostatRestarting
+        expr: changes(gradostat_process_start_time_seconds[1h]) > 3
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} restarted {{ $value }} times in an hour."
+
+      - alert: GradostatFallback
+        expr: gradostat_mode{mode="fallback"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no plan, and writes the fallback feeds."
+
+      - alert: GradostatWriteRefused
+        expr: gradostat_alarm{kind="write_refused"} == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The plant refuses setpoints from {{ $labels.instance }}."
+
+      - alert: GradostatStandby
+        expr: gradostat_mode{mode="standby"} == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The PLC, not {{ $labels.instance }}, has had the plant for an hour."
+
+  - name: gradostat-plant
+    rules:
+      - alert: GradostatPlantUnreachable
+        expr: gradostat_alarm{kind="connection"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach its OPC UA server."
+
+      - alert: GradostatNotFollowed
+        expr: gradostat_alarm{kind="not_followed"} == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "A feed does not follow its setpoint from {{ $labels.instance }}."
+
+      - alert: GradostatBadMeasurement
+        expr: gradostat_signal_ok == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} distrusts {{ $labels.signal }}."
+
+      - alert: GradostatLimitExceeded
+        expr: gradostat_limit_violation > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "No plan of {{ $labels.instance }} can keep {{ $labels.limit }}."
+
+      - alert: GradostatModelMismatch
+        expr: abs(avg_over_time(gradostat_prediction_error_ratio[6h])) > 0.1
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps mispredicting {{ $labels.signal }}."
+
+      - alert: GradostatGrowthSlowed
+        expr: gradostat_growth_rate_ratio < 0.6
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "Growth in {{ $labels.tank }} is {{ $value | humanizePercentage }} of the config's."
+
+  - name: gradostat-upkeep
+    rules:
+      - alert: GradostatOverruns
+        expr: increase(gradostat_skipped_periods_total[6h]) > 2.5
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} skips periods."
+
+      - alert: GradostatSolverTrouble
+        expr: >-
+          increase(gradostat_solver_restarts_total[6h]) > 1.5
+          or increase(gradostat_solver_fallbacks_total[6h])
+          > clamp_min(0.2 * increase(gradostat_solve_duration_seconds_count[6h]), 2.5)
+        labels: {severity: warning}
+        annotations:
+          summary: "The solver of {{ $labels.instance }} often fails, hangs or crashes."
+
+      - alert: GradostatLargeGap
+        expr: gradostat_gap_ratio > 0.1
+        for: 6h
+        labels: {severity: info}
+        annotations:
+          summary: "The plans of {{ $labels.instance }} may be far from the best."
+
+      - alert: GradostatForecastUnusable
+        expr: gradostat_alarm{kind="forecast"} == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its forecast file."
+
+      - alert: GradostatJournalFailing
+        expr: gradostat_alarm{kind="journal"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its journal."
+
+      - alert: GradostatConfigRejected
+        expr: gradostat_alarm{kind="config"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused its new config, and would not start with it."
+
+      - alert: GradostatCertificateExpiring
+        expr: gradostat_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.role }} certificate of {{ $labels.instance }} expires within 30 days."
