@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
 from typing import Annotated
 
 import typer
@@ -97,7 +97,8 @@ def invoke(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit code."""
     as_json = "--json" in arguments and not {"-h", "--help"} & set(arguments)
     try:
-        with common.json_only_stdout() if as_json else nullcontext([]) as printed:
+        with ExitStack() as stack:
+            printed = stack.enter_context(common.json_only_stdout()) if as_json else []
             code, message = _outcome(arguments)
             if message:
                 print(common.printable(message), file=sys.stderr)

@@ -1,6 +1,6 @@
 """The plots of a run, which the reports and the status page share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -236,7 +236,7 @@ class Figures:
         return Chart(title, unit, series, self.x_label, calendar=self.calendar, now=now, **options)
 
 
-def _foremost(scores: dict[str, float]) -> list[str]:
+def _foremost(scores: Mapping[str, float]) -> list[str]:
     """The names with the highest scores, in their own order."""
     best = set(sorted(scores, key=lambda name: -scores[name])[:_MOST_SINGLE_CHARTS])
     return [name for name in scores if name in best]

@@ -179,7 +179,7 @@ def feed_values(model: Gradostat, feeds: Floats, limits: FeedLimits | None) -> d
 def aim_values(conditions: Conditions) -> dict[str, float]:
     """The soft limits, set points and price in the first step of `conditions`."""
     channels = conditions.channels
-    values = {}
+    values: dict[str, float] = {}
     for group in ("max_substrate", "setpoints", "biogas_cap", "price"):
         part = channels.groups[group]
         values |= named(channels.names[part], conditions.values[0, part])

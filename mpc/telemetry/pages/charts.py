@@ -103,7 +103,9 @@ class Chart:
             upper = _sliced(x, upper)[1]
             x, _, mean, lower = _sliced(x, y)
         draw = _dots if series.style == "points" else _line
-        paths = [] if series.style == "band" else [(series.style, draw(x, mean))]
+        paths: list[tuple[str, str]] = []
+        if series.style != "band":
+            paths.append((series.style, draw(x, mean)))
         if crowded or not paths:
             paths.append((f"band {series.style}" if paths else "band", _band(x, lower, upper)))
         return paths

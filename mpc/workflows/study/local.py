@@ -32,7 +32,8 @@ def run_locally(
                 busy[pipe] = process, waiting.popleft()
             for pipe, _ in fresh:
                 _send(pipe, blobs, busy[pipe][1])
-            for pipe in wait(list(busy), timeout=0.2):
+            ready = wait(list(busy), timeout=0.2)
+            for pipe in [pipe for pipe in busy if pipe in ready]:
                 process, job = busy.pop(pipe)
                 try:
                     outcome = pipe.recv()
