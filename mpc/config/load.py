@@ -20,7 +20,7 @@ from mpc.config.channels import Source, build_schedule, channel_sources
 from mpc.config.daemon import signal_faults
 from mpc.config.estimation import estimation_faults
 from mpc.config.faults import Fault, Location, schema_faults
-from mpc.config.references import column_faults, columns_used, tank_faults
+from mpc.config.references import column_faults, columns_used, match_accents, tank_faults
 from mpc.config.schema import SeriesSection, Settings
 from mpc.config.section import suggestion
 from mpc.config.signals import Signal, plant_signals, tag_faults
@@ -111,6 +111,7 @@ def load_config(path: str | Path) -> Config:
 def build_config(path: Path, document: Document, table: Table | None = None) -> Config:
     """Validate a document, which the caller may have edited. `table` replaces the series' file."""
     data = document.data
+    match_accents(data)
     faults: list[Fault] = list(tank_faults(data))
     elsewhere = list(document.faults)
     settings = _validate(Settings, data, path, faults)

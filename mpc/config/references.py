@@ -5,12 +5,14 @@ These checks read the raw document, so they are reported beside any faults of th
 
 from collections.abc import Iterator
 from typing import Any
+from unicodedata import normalize
 
 from mpc.config.faults import Fault, Location
 from mpc.config.section import suggestion
 from mpc.inputs.tables import Table
 
 WATER_KEYS = ("water_in", "water_out", "streams")
+_PIPE_SECTIONS = (("pipes",), ("design", "candidates"), ("pumps",))
 _SECTIONS_WITH_VALUES = ("tanks", "pipes", "pumps", "design", "limits", "store", "objective")
 
 
@@ -21,6 +23,17 @@ def entries(data: Any, *location: str) -> Iterator[tuple[Location, Any]]:
     if isinstance(data, dict | list):
         for key, entry in data.items() if isinstance(data, dict) else enumerate(data):
             yield (*location, key), entry
+
+
+def match_accents(data: dict[str, Any]) -> None:
+    """Spell each reference to a tank as keys are spelt, since `ü` has two forms in Unicode."""
+    holders = [pipe for section in _PIPE_SECTIONS for _, pipe in entries(data, *section)]
+    holders += [track for _, track in entries(data, "objective", "track")]
+    holders += [names for (_, key), names in entries(data, "objective") if key == "tanks"]
+    for holder in holders:
+        for (key,), text in list(entries(holder)):
+            if isinstance(text, str):
+                holder[key] = normalize("NFC", text)
 
 
 def tank_faults(data: dict[str, Any]) -> Iterator[Fault]:
@@ -41,7 +54,7 @@ def tank_faults(data: dict[str, Any]) -> Iterator[Fault]:
                 "give exactly one of water_in, water_out and streams; "
                 "the rest follows from the water balance",
             )
-    for section in (("pipes",), ("design", "candidates"), ("pumps",)):
+    for section in _PIPE_SECTIONS:
         for location, pipe in entries(data, *section):
             if isinstance(pipe, dict):
                 yield from must_exist((*location, "from"), pipe.get("from"))

@@ -1,6 +1,6 @@
 """The tanks and the pipes between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,10 @@ class Network:
                     reached[feeder] = True
                     frontier.append(feeder)
         return reached
+
+    def downstream_of(self, tanks: Flags, flow: Floats, diffusion: Floats) -> Flags:
+        backwards = replace(self, source=self.target, target=self.source)
+        return backwards.upstream_of(tanks, flow, diffusion)
 
     def _total(self, per_pipe: Floats, tank_of_pipe: Indices) -> Floats:
         total = np.zeros((len(per_pipe), self.size))

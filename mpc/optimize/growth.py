@@ -2,9 +2,22 @@
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, ratio
+from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, ratio
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.frame import Frame, Unknowns
+
+
+def growth_ceiling(frame: Frame) -> Floats | float:
+    """0 in the tanks that no microbe can ever reach, and otherwise no limit.
+
+    Over a long implicit step, X = 0 is not the only solution of an empty tank's balance.
+    """
+    state, conditions = frame.situation.state, frame.situation.conditions
+    if state is None or state[BIOMASS].all():
+        return np.inf
+    seeded = (state[BIOMASS] > 0) | conditions.highest_feed[:, BIOMASS].any(axis=0)
+    flow, diffusion = conditions.rated_flow.max(axis=0), conditions.rated_diffusion.max(axis=0)
+    return np.where(conditions.network.downstream_of(seeded, flow, diffusion), np.inf, 0.0)
 
 
 def growth_cones(frame: Frame, unknowns: Unknowns) -> None:

@@ -163,8 +163,10 @@ class Planner:
         biogas = growth * (situation.kinetics.gas_per_growth * model.network.volume)
 
         objective, bound = real.objective, relaxed.objective
-        size = max(abs(bound), abs(objective), 1e-6 * real.statement.scaling.objective)
-        if 0 < objective - bound <= EXACT * size:
+        # An objective near 0, such as a set point that is met, is judged against its usual size.
+        usual = real.statement.scaling.objective * model.network.size * grid.steps
+        size = max(abs(bound), abs(objective), 1e-3 * usual)
+        if 0 < objective - bound <= EXACT * max(size, 0.1 * usual):
             bound = objective  # The two solvers' tolerances, not a real excess.
         nodes = values[unknowns.nodes]
         broken = violations(grid, conditions, nodes) if model.limited_tanks.any() else {}

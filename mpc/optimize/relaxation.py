@@ -143,10 +143,10 @@ def _carried_on(recent: list[Outcome], statement: Statement) -> Guess:
     return Guess(values / now.variables, None if duals is None else rescale * duals)
 
 
-def start_from(trajectory: Sketch, statement: Statement) -> Floats:
-    """A scaled point that follows `trajectory`, with every other variable at its typical size."""
+def start_from(trajectory: Sketch, statement: Statement, rest: Floats | None = None) -> Floats:
+    """A scaled point that follows `trajectory`, and otherwise is `rest` or of typical size."""
     unknowns, scale = statement.unknowns, statement.scaling.variables
-    values = scale.copy()
+    values = (scale if rest is None else rest).copy()
     values[unknowns.nodes[[0, -1]]] = trajectory.states[[0, -1]]
     values[unknowns.states], values[unknowns.growth] = trajectory.states, trajectory.growth
     return np.clip(values / scale, statement.program.low, statement.program.high)

@@ -9,7 +9,7 @@ from mpc.optimize.frame import Frame
 from mpc.optimize.grid import Grid
 from mpc.optimize.relaxation import Outcome, start_from
 from mpc.optimize.situation import Situation
-from mpc.optimize.sketch import sketch
+from mpc.optimize.sketch import rollout
 from mpc.optimize.statement import Growth, state_problem
 from mpc.solvers.ipopt import Ipopt, Saturation
 from mpc.solvers.program import Status
@@ -44,11 +44,12 @@ class Repair:
                 )
             )
         )
-        size = len(program.gain)
-        solution = self._solver.solve(
-            program, growth, relaxed.values[:size] / statement.scaling.variables
-        )
+        values = relaxed.values[: len(program.gain)]
+        solution = self._solver.solve(program, growth, values / statement.scaling.variables)
         if solution.status is not Status.OPTIMAL:
-            rough = sketch(self._grid, situation, self._model.decided)
-            solution = self._solver.solve(program, growth, start_from(rough, statement))
+            # IPOPT can be trapped between a living and a washed-out tank: start it on one side.
+            doses = np.zeros(situation.conditions.base.shape)
+            doses[:, self._model.decided] = np.maximum(values[unknowns.doses], 0.0)
+            real = rollout(self._grid, situation, doses, relaxed.trajectory)
+            solution = self._solver.solve(program, growth, start_from(real, statement, values))
         return Outcome(statement, solution, "ipopt", scales)

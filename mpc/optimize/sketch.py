@@ -1,4 +1,4 @@
-"""A rough trajectory, from which a cold solve takes its starting point and its scales."""
+"""Trajectories found without a solver, from which solves take starting points and scales."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,6 +12,7 @@ from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 
 _SWEEPS = 12
+_MOST_SWEEPS = 1000
 _OUTGROWN = 10.0
 # A tank's scale is at least this share of the plant's: a plan may well fill an empty tank.
 _SMALLEST_SHARE = 1e-3
@@ -66,29 +67,51 @@ def sketch(grid: Grid, situation: Situation, decided: Flags) -> Sketch:
     """For each step, the state that its conditions lead to with the supplies spread evenly.
 
     That is one implicit step from the initial state over all the time gone by, or the steady
-    state if there is none. Each tank is solved exactly given its neighbours, a few times over.
+    state if there is none.
     """
-    conditions, kinetics = situation.conditions, situation.kinetics
-    network = conditions.network
+    conditions = situation.conditions
     inflow = carried(conditions.water_in[:, None], _even_feeds(conditions, decided))
-    turnover, entering = conditions.turnover, conditions.water_in
+    memory = np.zeros_like(conditions.water_in)
     if situation.state is not None and grid.has_start:
-        memory = network.volume / grid.edges[1:, None]
+        memory = conditions.network.volume / grid.edges[1:, None]
         inflow = inflow + memory[:, None] * situation.state
-        turnover, entering = turnover + memory, entering + memory
-    turnover = np.maximum(turnover, 1e-9 * network.volume * kinetics.mu_max)
-    mixed = ratio(inflow.sum(axis=2, keepdims=True), entering.sum(axis=1)[:, None, None])
-    states = np.broadcast_to(mixed, inflow.shape)
-    forward = conditions.flow + conditions.diffusion
+    entering = (conditions.water_in + memory).sum(axis=1)[:, None, None]
+    states = np.broadcast_to(ratio(inflow.sum(axis=2, keepdims=True), entering), inflow.shape)
     for _ in range(_SWEEPS):
-        substrate, biomass = (
-            inflow[:, species]
-            + network.entering(forward * states[:, species, network.source])
-            + network.leaving(conditions.diffusion * states[:, species, network.target])
-            for species in (SUBSTRATE, BIOMASS)
-        )
-        states, growth = _settle(kinetics, network.volume, turnover, substrate, biomass)
+        states, growth = _sweep(situation, states, inflow, memory)
     return Sketch(states[grid.step_of_point], growth[grid.step_of_point])
+
+
+def rollout(grid: Grid, situation: Situation, doses: Floats, start: Sketch) -> Sketch:
+    """What the true kinetics make of `doses` (steps, 2, tanks), by implicit Euler."""
+    conditions = situation.conditions
+    inflow = conditions.water_in[:, None] * conditions.base + doses
+    memory = conditions.network.volume / grid.durations[:, None] * (grid.horizon is not None)
+    states = grid.by_step(start.states)[:, -1]
+    for _ in range(_MOST_SWEEPS):
+        before, last = np.roll(states, 1, axis=0), states
+        if situation.state is not None and grid.has_start:
+            before[0] = situation.state
+        states, growth = _sweep(situation, states, inflow + memory[:, None] * before, memory)
+        if np.allclose(states, last, rtol=1e-9, atol=0.0):
+            break
+    return Sketch(states[grid.step_of_point], growth[grid.step_of_point])
+
+
+def _sweep(
+    situation: Situation, states: Floats, inflow: Floats, memory: Floats
+) -> tuple[Floats, Floats]:
+    """Solve each tank exactly, given its neighbours' `states`. `memory` is V over the step."""
+    conditions, kinetics = situation.conditions, situation.kinetics
+    network, forward = conditions.network, conditions.flow + conditions.diffusion
+    substrate, biomass = (
+        inflow[:, species]
+        + network.entering(forward * states[:, species, network.source])
+        + network.leaving(conditions.diffusion * states[:, species, network.target])
+        for species in (SUBSTRATE, BIOMASS)
+    )
+    turnover = np.maximum(conditions.turnover + memory, 1e-9 * network.volume * kinetics.mu_max)
+    return _settle(kinetics, network.volume, turnover, substrate, biomass)
 
 
 def _even_feeds(conditions: Conditions, decided: Flags) -> Floats:

@@ -11,7 +11,7 @@ from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Scaling
 from mpc.optimize.feeds import dosing
 from mpc.optimize.frame import Frame, Unknowns
-from mpc.optimize.growth import growth_cones, monod_envelope, underestimators
+from mpc.optimize.growth import growth_ceiling, growth_cones, monod_envelope, underestimators
 from mpc.optimize.objective import objective
 from mpc.optimize.state_limits import substrate_limits, washout_margin
 from mpc.solvers.program import ConeProgram
@@ -54,7 +54,7 @@ def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = Non
         floor[grid.node_of_point], ceiling[grid.node_of_point] = bounds.low, bounds.high
     nodes = builder.variables(shape, scales.state, floor, ceiling)
     least = -np.inf if growth is Growth.UNTIED else 0.0
-    rates = builder.variables((grid.points, tanks), scales.growth, least)
+    rates = builder.variables((grid.points, tanks), scales.growth, least, growth_ceiling(frame))
     dosed = dosing(frame)
     states = nodes[grid.node_of_point]
     switched = frame.switches.products(states, scales.state) if frame.switches else None
