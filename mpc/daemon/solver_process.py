@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _START_SECONDS = 600.0
 _SEARCH_SHARE = 0.5  # Of the deadline, for a search over pumps; the rest is for what follows it.
+_MOST_PATIENCE = 16.0
 _WAKE_SECONDS = 0.1
 
 
@@ -37,23 +38,25 @@ class _Worker:
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the daemon alone.
             )
-        self._born = time.monotonic()
+        self._asked_at = time.monotonic()
         self._thread = ThreadPoolExecutor(1, "solver")
         self.built = self.latest = self._thread.submit(self._exchange, arguments)
 
     def ask(self, situation: Situation) -> Future[Any]:
+        self._asked_at = time.monotonic()
         self.latest = self._thread.submit(self._exchange, situation)
         return self.latest
 
-    def trouble(self, start_seconds: float) -> str | None:
-        """Why this worker is of no more use."""
+    def trouble(self, start_seconds: float, solve_seconds: float) -> str | None:
+        """Why this worker is of no more use, given how long it may take to start and to solve."""
         if self.process.poll() is not None:
             return f"ended with code {self.process.returncode}"
+        busy_for = time.monotonic() - self._asked_at
         if not self.built.done():
-            return "did not start" if time.monotonic() - self._born > start_seconds else None
+            return "did not start" if busy_for > start_seconds else None
         if self.built.exception():
             return "could not start"
-        return None if self.latest.done() else "hung"
+        return "hung" if not self.latest.done() and busy_for > solve_seconds else None
 
     def kill(self) -> None:
         self.process.kill()
@@ -80,8 +83,11 @@ class SolverProcess:
     """Plans in a worker process, with a spare that is ready to take its place.
 
     A solve that misses `deadline` (wall seconds) fails its step. If it is still not done at the
-    next step, its worker is killed. `while_waiting` is called often during any wait, and may raise.
-    Use it from the main thread: a worker dies with the thread that started it.
+    next step, its worker is killed. Each successor that gives no plan gets twice as long, so that
+    a machine that is merely slow is not kept busy starting workers.
+
+    `while_waiting` is called often during any wait, and may raise. Use this from the main thread:
+    a worker dies with the thread that started it.
     """
 
     def __init__(
@@ -90,6 +96,7 @@ class SolverProcess:
         self.deadline, self.restarts = deadline, 0
         self._arguments, self._while_waiting = arguments, while_waiting
         self._start_seconds = _START_SECONDS
+        self._patience = 0.0  # In deadlines.
         self._workers = [_Worker(arguments)]
 
     def wait_until_ready(self) -> None:
@@ -105,12 +112,14 @@ class SolverProcess:
         due = time.monotonic() + self.deadline
         self._replace_the_useless()
         worker = self._workers[0]
-        if not self._finishes(worker.built, due):
-            raise StepFailed(Outcome.LATE, "a new process for the solver is still starting")
+        if not self._finishes(worker.latest, due):
+            doing = "busy with an earlier step" if worker.built.done() else "starting"
+            raise StepFailed(Outcome.LATE, f"the solver's process is still {doing}")
         limit = _SEARCH_SHARE * max(due - time.monotonic(), 0.0)
         answer = worker.ask(replace(situation, time_limit=limit))
         if not self._finishes(answer, due):
             raise StepFailed(Outcome.LATE, f"the solver gave no answer in {self.deadline:.3g} s")
+        self._patience = 0.0
         return answer.result()
 
     def close(self) -> None:
@@ -119,11 +128,12 @@ class SolverProcess:
 
     def _replace_the_useless(self) -> None:
         for worker in self._workers[:]:
-            if trouble := worker.trouble(self._start_seconds):
+            if trouble := worker.trouble(self._start_seconds, self._patience * self.deadline):
                 logger.error("The solver's process %s", trouble, extra=event("solver_restart"))
                 worker.kill()
                 self._workers.remove(worker)
                 self.restarts += 1
+                self._patience = min(2 * self._patience or 2.0, _MOST_PATIENCE)
         try:
             while len(self._workers) < 2:
                 self._workers.append(_Worker(self._arguments))

@@ -15,14 +15,19 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
+import numpy as np
+
 from mpc.errors import GradostatError, SolverError
+from mpc.model.gradostat import Gradostat
+from mpc.model.horizon import Horizon
+from mpc.optimize.planner import Planner
+from mpc.optimize.situation import Situation
 
 _PR_SET_PDEATHSIG = 1
+_REHEARSAL_SECONDS = 1.0
 
 
 def serve(connection: Connection) -> None:
-    from mpc.optimize.planner import Planner
-
     logged: SimpleQueue[logging.LogRecord] = SimpleQueue()
     logging.getLogger().addHandler(QueueHandler(logged))
     logging.captureWarnings(True)
@@ -33,6 +38,7 @@ def serve(connection: Connection) -> None:
         try:
             if planner is None:
                 planner = Planner(*request, soft=True)
+                _rehearse(planner, *request[:2])
             else:
                 answer = planner.plan(request)
         except GradostatError as error:
@@ -41,6 +47,22 @@ def serve(connection: Connection) -> None:
             logging.getLogger("mpc.solver").exception("The solver raised")
             answer = SolverError(f"the solver raised {type(error).__name__}: {error}")
         connection.send((answer, [logged.get() for _ in range(logged.qsize())]))
+
+
+def _rehearse(planner: Planner, model: Gradostat, horizon: Horizon) -> None:
+    """A first solve loads libraries and builds parts, which no step should have to wait for."""
+    situation = Situation(
+        model.schedule.average(horizon.edges),
+        model.kinetics,
+        state=np.nan_to_num(model.initial, nan=1.0),
+        store_level=model.store.initial if model.store else None,
+        pump_run_time=np.zeros(len(model.pumps.names)) if model.pumps.names else None,
+        time_limit=_REHEARSAL_SECONDS,
+    )
+    logging.disable()
+    with suppress(GradostatError):
+        planner.plan(situation)
+    logging.disable(logging.NOTSET)
 
 
 def _die_with(parent: int) -> None:
