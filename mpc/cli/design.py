@@ -1,5 +1,6 @@
 """`gradostat design`."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -59,11 +60,11 @@ def _display(advance: Callable[..., None]) -> Callable[["Progress"], None]:
         if time.monotonic() < due:
             return
         due = time.monotonic() + (0.1 if on_terminal else _SECONDS_BETWEEN_LINES)
-        best = "none" if progress.objective is None else f"{progress.objective:.7g}"
-        text = (
-            f"best {best}, bound {progress.bound:.7g}, gap {progress.gap:.3%}; "
-            f"nodes {progress.nodes:,}, designs tried {progress.tried:,}"
-        )
+        text = f"designs tried {progress.tried:,}, nodes {progress.nodes:,}"
+        if progress.objective is not None:
+            text += f", best {progress.objective:.7g}"
+        if progress.bound < math.inf:
+            text += f", bound {progress.bound:.7g}, gap {progress.gap:.3%}"
         if on_terminal:
             advance(0, text)
         else:

@@ -148,7 +148,11 @@ class Planner:
     def _missed(self, situation: Situation) -> str:
         """The limits that the best real plan breaks when it is allowed to."""
         lenient = Planner(self._model, self._grid.horizon, self._solver, soft=True)
-        return ", ".join(lenient.plan_as_set(situation).violations) or "the limits on the substrate"
+        try:
+            missed = lenient.plan_as_set(situation).violations
+        except SolverError:
+            return "the limits, or shorten the steps"
+        return ", ".join(missed) or "the limits on the substrate"
 
     def read(
         self, situation: Situation, relaxed: Outcome, real: Outcome, error: float, started: float

@@ -2,11 +2,13 @@
 
 The duals of the balances price every flow of mass. So one solve tells, to first order, what
 running each pump in each step is worth: the switching function of Pontryagin's principle. The
-schedule that this rates best is solved for in turn, and kept if it really is better.
+schedule that this rates best is solved for in turn, and kept if it really is better. A pump is
+no small change, so flipping it over whole stretches of the horizon is tried as well.
 """
 
 import time
 from dataclasses import replace
+from itertools import cycle, product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,8 +35,8 @@ _WARM_ROUNDS, _COLD_ROUNDS = 4, 20
 _CAUTION = (0.0, 0.35, 0.7, 0.95)
 # No pump is switched for a smaller share of the objective than this.
 _WORTH_SWITCHING = 1e-6
-# Outside a loop the proof gets this many seconds and nodes times steps, unless it has a limit.
-_PROOF_SECONDS, _PROOF_WORK = 60.0, 10_000
+# What a plan outside a loop may take, unless it has a limit of its own.
+_PROOF_SECONDS = 15.0
 
 
 class PumpPlanner:
@@ -46,6 +48,8 @@ class PumpPlanner:
         self._planner, self._model, self._grid = planner, model, grid
         self._tight, self._soft = tight, soft
         self._last: Flags | None = None
+        flips = _stretches(grid.steps, len(model.pumps.names), 4 if soft else 16)
+        self._flips, self._in_turn = flips, cycle(flips)
 
     def plan(self, situation: Situation) -> Plan:
         if situation.time_limit is None and not self._soft:
@@ -54,19 +58,29 @@ class PumpPlanner:
         trials = Trials(self._planner, switchable, situation)
         if self._grid.horizon or self._soft:
             last, self._last = self._last, None
-            _Improvement(trials, self._grid, self._soft).run(last)
+            improvement = _Improvement(trials, self._grid, self._soft)
+            improvement.start(last)
+            improvement.follow_prices(_COLD_ROUNDS if last is None else _WARM_ROUNDS)
+            if improvement.flip(self._flips if last is None else [next(self._in_turn)]):
+                improvement.follow_prices(_COLD_ROUNDS if last is None else 1)
         if not self._soft:
             from mpc.optimize.search import search
 
-            nodes = _PROOF_WORK // self._grid.steps
-            return search(
-                trials, self._grid, self._tight, lambda at: at.nodes <= nodes or not trials.best
-            ).plan
+            return search(trials, self._grid, self._tight).plan
         if trials.best is None:
             # Every solve failed, and this one says why.
             return self._planner.plan_as_set((trials.latest or trials).situation)
         self._last = trials.best.setting
         return trials.plan_of(trials.best)
+
+
+def _stretches(steps: int, pumps: int, finest: int) -> list[tuple[slice, int]]:
+    """For each pump the whole horizon, its halves, and so on down to `finest` parts."""
+    parts = [2**power for power in range(finest.bit_length())]
+    spans = dict.fromkeys((k * steps // n, (k + 1) * steps // n) for n in parts for k in range(n))
+    return [
+        (slice(start, end), pump) for start, end in spans if end > start for pump in range(pumps)
+    ]
 
 
 class _Improvement:
@@ -78,7 +92,7 @@ class _Improvement:
         self._running = np.asarray(run_time is not None and run_time > 0)
         self._state_rules(trials.switchable)
 
-    def run(self, last: Flags | None) -> None:
+    def start(self, last: Flags | None) -> None:
         """From the pumps as they are, or from the `last` schedule moved on by a period."""
         grid, as_they_are = self._grid, np.broadcast_to(self._running, self._on.shape)
         kept = self._nearest(as_they_are)
@@ -95,8 +109,19 @@ class _Improvement:
             if self._has_time():
                 self._attempt(self._nearest(start))
 
+    def flip(self, stretches: list[tuple[slice, int]]) -> bool:
+        """Try each stretch with its pump all on, and all off. Returns whether any did better."""
+        before = self._trials.best
+        for (steps, pump), sign in product(stretches, (1.0, -1.0)):
+            if self._trials.best and self._has_time():
+                worth = np.where(self._trials.best.setting, 1.0, -1.0)
+                worth[steps, pump] = sign * worth.size
+                self._attempt(self._best_for(worth))
+        return self._trials.best is not before
+
+    def follow_prices(self, rounds: int) -> None:
         failures = 0
-        for _ in range(_COLD_ROUNDS if last is None else _WARM_ROUNDS):
+        for _ in range(rounds):
             best = self._trials.best
             if best is None or failures == len(_CAUTION) or not self._has_time():
                 break

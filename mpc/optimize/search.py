@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mpc.errors import SolverError
-from mpc.model.arrays import BIOMASS, Flags, Floats
+from mpc.model.arrays import BIOMASS, Flags, Floats, Indices
+from mpc.optimize.designs import all_designs, climb
 from mpc.optimize.grid import Grid
 from mpc.optimize.no_setting import explain_no_setting
 from mpc.optimize.situation import Plan
+from mpc.optimize.statement import Statement
 from mpc.optimize.switch_bounds import strongest_feeds
 from mpc.optimize.switched_program import switched_program
 from mpc.optimize.trials import SAME_VALUE, Trial, Trials
@@ -20,23 +23,21 @@ from mpc.solvers.scip import branch_and_bound
 
 PROVEN = 1e-6
 """The search ends when no setting can beat the best by more than this share."""
+# Over a horizon, one node of SCIP's tree costs as much as trying dozens of designs.
+_FEW_DESIGNS = 5000
+# Points times switches, past which bounding takes longer than anyone who stops a search will wait.
+_QUICK_TO_BOUND = 1000
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`objective` is None until a setting has been found that works."""
+    """`objective` is None until a setting has been found that works. With no bound the gap is 1."""
 
     nodes: int
     tried: int
     objective: float | None
-    bound: float
-
-    @property
-    def gap(self) -> float:
-        if self.objective is None or np.isinf(self.bound):
-            return 1.0
-        size = max(abs(self.bound), abs(self.objective))
-        return max(self.bound - self.objective, 0.0) / size if size else 0.0
+    bound: float = np.inf
+    gap: float = 1.0
 
 
 Watcher = Callable[[Progress], bool]
@@ -58,75 +59,130 @@ class Found:
 
 def search(trials: Trials, grid: Grid, tight: bool, watcher: Watcher = lambda _: True) -> Found:
     """Go through every setting whose bound beats the best real one, while there is time."""
-    referee = _Referee(trials, grid, tight, watcher)
-    if not trials.latest and is_admitted(trials.switchable, referee.closed):
-        referee.value(referee.closed)
-    ending = branch_and_bound(referee.program, referee, trials.seconds_left)
+    searcher = _Searcher(trials, grid, tight, watcher)
+    complete = searcher.run()
     if trials.best is None:
-        if not ending.complete:
+        if not complete:
             raise SolverError("the search ended before it found a choice that works; allow longer")
         explain_no_setting(trials, grid, tight)
-    if ending.complete:
+    if complete:
         _drop_idle_pipes(trials)
 
-    best, best_relaxed = trials.best, trials.best_relaxed
+    best, best_relaxed, progress = trials.best, trials.best_relaxed, searcher.progress()
     assert best and best_relaxed
     plan = trials.plan_of(best)
-    relaxed = plan.relaxed_objective if best_relaxed is best else best_relaxed.relaxed.objective
-    bound = ending.bound if ending.bound < np.inf else referee.continuous_bound()
-    progress = referee.progress(ending.nodes, bound)
-    if not ending.complete and progress.bound < np.inf:
+    relaxed = max(best_relaxed.relaxed.objective, plan.objective)
+    if not complete and progress.bound < np.inf:
         relaxed = max(relaxed, progress.bound)
     plan = replace(
-        plan,
-        relaxed_objective=max(relaxed, plan.objective),
-        exactness_error=best_relaxed.error,
-        gap=progress.gap,
+        plan, relaxed_objective=relaxed, exactness_error=best_relaxed.error, gap=progress.gap
     )
-    return Found(plan, best.setting, best_relaxed.setting, ending.complete)
+    return Found(plan, best.setting, best_relaxed.setting, complete)
 
 
-class _Referee:
+class _Searcher:
+    """Also SCIP's referee, to whom objectives are in the program's scaling."""
+
     def __init__(self, trials: Trials, grid: Grid, tight: bool, watcher: Watcher) -> None:
-        self._trials, self._watcher, self._steady = trials, watcher, grid.horizon is None
-        switchable, situation = trials.switchable, trials.situation
-        feed_high = strongest_feeds(switchable, grid, situation)
-        statement, self._on = switched_program(switchable, grid, situation, feed_high, tight)
-        self.program, self._unit = statement.program, statement.scaling.objective
-        self.closed = np.zeros(self._on.shape, dtype=bool)
+        self._trials, self._grid, self._tight, self._watcher = trials, grid, tight, watcher
+        self._switchable = trials.switchable
         self._ceilings: dict[bytes, float] = {}
-        self._ceiling = -np.inf
+        self._nodes, self._stopped = 0, False
+        self._bound_of_tried, self._bound_of_untried = -np.inf, np.inf
+
+    def run(self) -> bool:
+        """Returns whether every setting has been tried or ruled out."""
+        switchable, grid = self._switchable, self._grid
+        if not self._trials.latest:
+            self._try_design(np.zeros(switchable.candidates, dtype=bool))
+        designs = None
+        if grid.horizon and switchable.candidates:
+            climb(switchable, self._best_after)
+            if not switchable.model.pumps.names:
+                designs = all_designs(switchable, _FEW_DESIGNS)
+        if self._try_all(designs) if designs else self._branch():
+            self._bound_of_untried = -np.inf
+            return True
+        if self._bound_of_untried == np.inf and grid.points * switchable.count <= _QUICK_TO_BOUND:
+            self._bound_of_untried = self._continuous_bound()
+        return False
+
+    def progress(self) -> Progress:
+        best, ruled_out = self._trials.best, self._trials.value_to_beat(PROVEN)
+        bound = max(self._bound_of_tried, self._bound_of_untried, ruled_out)
+        gap = 1.0
+        if best and bound < np.inf:
+            gap = (bound - best.value) / max(abs(bound), best.size)
+        return Progress(self._nodes, len(self._ceilings), best.value if best else None, bound, gap)
 
     @property
     def to_beat(self) -> float:
         return self._trials.value_to_beat(PROVEN) / self._unit
 
     def judge(self, x: Floats, bound: float | None) -> Flags:
-        setting, decisive = x[self._on] > 0.5, np.zeros(len(x), dtype=bool)
-        culprits = misplaced_water(self._trials.switchable, setting)
-        decisive[self._on if culprits is None else self._on[:, culprits]] = True
+        _, on = self._statement
+        setting, decisive = x[on] > 0.5, np.zeros(len(x), dtype=bool)
+        culprits = misplaced_water(self._switchable, setting)
+        decisive[on if culprits is None else on[:, culprits]] = True
         if culprits is None:
-            ceiling = self.value(setting)
+            ceiling = self._value(setting)
             if bound is not None:
-                self._ceiling = max(self._ceiling, min(ceiling, bound * self._unit))
+                self._bound_of_tried = max(self._bound_of_tried, min(ceiling, bound * self._unit))
         return decisive
 
     def goes_on(self, nodes: int, bound: float) -> bool:
-        return self._watcher(self.progress(nodes, bound))
+        self._nodes, self._bound_of_untried = nodes, bound * self._unit
+        return self._may_go_on()
 
-    def progress(self, nodes: int, bound: float) -> Progress:
+    @cached_property
+    def _statement(self) -> tuple[Statement, Indices]:
+        switchable, situation = self._switchable, self._trials.situation
+        feed_high = strongest_feeds(switchable, self._grid, situation)
+        return switched_program(switchable, self._grid, situation, feed_high, self._tight)
+
+    @property
+    def _unit(self) -> float:
+        return self._statement[0].scaling.objective
+
+    def _may_go_on(self) -> bool:
+        self._stopped |= not self._watcher(self.progress()) or self._trials.seconds_left <= 0
+        return not self._stopped
+
+    def _branch(self) -> bool:
+        if not self._may_go_on():
+            return False
+        ending = branch_and_bound(self._statement[0].program, self, self._trials.seconds_left)
+        self._nodes, self._bound_of_untried = ending.nodes, ending.bound * self._unit
+        return ending.complete
+
+    def _try_all(self, designs: list[Flags]) -> bool:
+        for design in designs:
+            if not self._may_go_on():
+                return False
+            self._bound_of_tried = max(self._bound_of_tried, self._try_design(design))
+        return True
+
+    def _continuous_bound(self) -> float:
+        """With the binaries free between 0 and 1, for when SCIP has not bounded at all."""
+        program = self._statement[0].program
+        solution = make_solver(FALLBACK, program.structure).solve(program, Guess(program.gain))
+        solved = solution.status is Status.OPTIMAL
+        return program.objective(solution.x) * self._unit if solved else np.inf
+
+    def _best_after(self, design: Flags) -> Flags | None:
+        if not self._may_go_on():
+            return None
+        self._try_design(design)
         best = self._trials.best
-        bound = max(bound * self._unit, self._ceiling, self._trials.value_to_beat(PROVEN))
-        return Progress(nodes, len(self._ceilings), best.value if best else None, bound)
+        return best.setting[0, : len(design)] if best else np.zeros_like(design)
 
-    def continuous_bound(self) -> float:
-        """With the binaries free between 0 and 1, for when SCIP had no time to bound at all."""
-        solution = make_solver(FALLBACK, self.program.structure).solve(
-            self.program, Guess(np.zeros(len(self.program.gain)))
-        )
-        return self.program.objective(solution.x) if solution.status is Status.OPTIMAL else np.inf
+    def _try_design(self, design: Flags) -> float:
+        """With the pumps off."""
+        setting = np.zeros((self._grid.steps, self._switchable.count), dtype=bool)
+        setting[:, : len(design)] = design
+        return self._value(setting) if is_admitted(self._switchable, setting) else -np.inf
 
-    def value(self, setting: Flags) -> float:
+    def _value(self, setting: Flags) -> float:
         """Try a setting, once. Returns the most that it is proven to be worth."""
         key = np.packbits(setting).tobytes()
         if key not in self._ceilings:
@@ -140,7 +196,7 @@ class _Referee:
         # The paper shows there is but one where X + y S is conserved.
         kinetics, real = trial.situation.kinetics, trial.real
         conserved = not kinetics.decay.any() and np.ptp(kinetics.biomass_yield) == 0
-        given = self._steady and not self._trials.switchable.model.decided.any()
+        given = not self._grid.horizon and not self._switchable.model.decided.any()
         if given and conserved and real and real.solved:
             biomass = real.trajectory.states[0, BIOMASS]
             if (biomass > 1e-4 * real.scales.state[BIOMASS]).all():

@@ -33,6 +33,11 @@ class Trial:
         """Under the true kinetics."""
         return self.real.objective if self.real and self.real.solved else -np.inf
 
+    @property
+    def size(self) -> float:
+        """What shares of the value are shares of. It stays clear of 0, as the value need not."""
+        return max(abs(self.value), 1e-2 * self.relaxed.statement.scaling.objective)
+
 
 class Trials:
     """`best` leads under the true kinetics and `best_relaxed` under the relaxation."""
@@ -50,10 +55,7 @@ class Trials:
         return self._limit - (time.perf_counter() - self.started)
 
     def value_to_beat(self, margin: float = SAME_VALUE) -> float:
-        if self.best is None:
-            return -np.inf
-        value, unit = self.best.value, self.best.relaxed.statement.scaling.objective
-        return value + margin * max(abs(value), 1e-2 * unit)
+        return self.best.value + margin * self.best.size if self.best else -np.inf
 
     def attempt(self, setting: Flags, margin: float = SAME_VALUE) -> Trial:
         """Value a setting. It becomes the best if it gains more than the share `margin`."""
