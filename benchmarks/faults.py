@@ -11,7 +11,7 @@ from tests.support.fault_campaign import campaign
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--period", type=float, default=1.0, help="in seconds")
+    parser.add_argument("--period", type=float, default=2.0, help="in seconds")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         results = campaign(Path(folder), arguments.seed, arguments.period)

@@ -113,13 +113,12 @@ class Loop:
         check = self._pose(step, readings, conditions, estimate)
         plan, move = self._plan(step, measured, check)
         seconds = perf_counter() - started
+        latest = readings
         if self._supervisor.active and (measured.limits or self._actuators.has_switches(readings)):
             # An operator may have stepped in during the solve.
             latest = self._read(step)
             conditions = narrowed(conditions, self._validator.new_limits(time, latest))
             check = self._pose(step, latest, conditions, estimate)
-        else:
-            latest = readings
         move, sent = self._apply(step, latest, check, move)
         acting = self._hold(time, conditions)
         return StepRecord(

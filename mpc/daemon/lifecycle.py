@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 0.5
 
 
 class Stopped(BaseException):

@@ -5,6 +5,7 @@ by its result or its error, and by what was logged meanwhile.
 """
 
 import ctypes
+import faulthandler
 import logging
 import os
 import signal
@@ -73,7 +74,14 @@ def _die_with(parent: int) -> None:
         sys.exit()
 
 
+def _silence_native_code() -> None:
+    """Its chatter would break the daemon's structured log. A crash still leaves its traceback."""
+    faulthandler.enable(os.dup(2))
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
 if __name__ == "__main__":
     _die_with(int(sys.argv[2]))
+    _silence_native_code()
     with suppress(EOFError, ConnectionError):
         serve(Connection(int(sys.argv[1])))

@@ -1,6 +1,7 @@
 """The commands against OPC UA servers: the soft PLC as a process, and node-opcua."""
 
 import json
+import socket
 import time
 
 import numpy as np
@@ -14,6 +15,7 @@ from mpc.plants.simulated import SimulatedPlant
 from plant_sim.plc.security import PlcSecurity
 from tests.support.daemon import (
     FEEDS,
+    PATIENCE,
     STATES,
     Command,
     Run,
@@ -64,6 +66,15 @@ def test_it_waits_for_an_absent_server_and_by_default_only_advises(tmp_path):
             run.takes(3, outcome="ok")
             assert run.metric("mode", mode="advisory") == run.metric("connected") == 1
     assert writes == []
+
+
+def test_sigterm_does_not_wait_for_a_server_that_never_answers(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(PATIENCE)
+        opcua = opcua_section(f"opc.tcp://127.0.0.1:{mute.getsockname()[1]}", timeout="2 min")
+        with Run(four_tanks(tmp_path, opcua=opcua), *FAST) as run, mute.accept()[0]:
+            run.process.terminate()
+            assert run.finish(5) == 0
 
 
 def test_after_a_restart_the_plants_time_has_gone_on(tmp_path):

@@ -73,6 +73,7 @@ def test_it_serves_its_pages_and_keeps_a_second_daemon_out(tmp_path):
             assert f"process {run.process.pid}" in twin.stderr
             assert "metrics.listen" in other.stderr
         assert stops_cleanly(run)
+        assert all({"time", "level", "message"} <= json.loads(line).keys() for line in run.lines)
 
 
 def test_sighup_takes_a_good_config_and_keeps_the_old_for_a_bad_one(tmp_path):

@@ -68,7 +68,7 @@ def solver_signalled(number, mid_solve, rig):
         rig.between_steps(worker.suspend)
         time.sleep(1.5 * rig.period_seconds)
     worker.send_signal(number)
-    yield
+    yield time.time()
 
 
 @contextmanager
@@ -77,8 +77,7 @@ def daemon_killed(rig):
     assert len(rig.rows()) >= counted
     rig.run.__exit__()
     rig.start_daemon()
-    rig.run.started()
-    yield
+    yield time.time()
 
 
 @contextmanager
@@ -185,12 +184,13 @@ def _suffer(rig, name, fault, sign):
     rig.offences = []
     metric, labels = sign or _IN_CONTROL
     before = rig.run.metric(metric, **labels) if metric.endswith("_total") else 0
-    with fault(rig):
+    # A fault that is over at once yields its end. The others last until they have shown.
+    with fault(rig) as ended:
         if sign == _IN_CONTROL:
             rig.run.takes(3, outcome="ok")
         elif sign:
             rig.run.until(lambda: rig.run.metric(metric, **labels) > before)
-    ended = time.time()
+    ended = ended or time.time()
     back = rig.run.until(lambda: next(filter(_in_control, rig.rows(since=ended)), None))
     assert rig.beats[-1] >= back["wall_time"], "the journal tells of a heartbeat that never came"
     rig.deaf = False
