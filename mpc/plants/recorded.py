@@ -1,4 +1,4 @@
-"""A plant that has already run: a log on the controller's clock, and a `Plant` that reads it out."""
+"""A plant that has already run: a log on the controller's clock, and a `Plant` that reads it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

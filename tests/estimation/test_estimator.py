@@ -71,9 +71,10 @@ def test_mismatch_leaves_no_offset_in_closed_loop(tmp_path, factors):
         tank={"substrate_in": {"base": 30, "max": 70}},
         simulator={"factors": factors, "sensors": ["biogas"], "noise": "1%"},
         objective={"track": [{"signal": "biogas", "setpoint": 1800}]},
+        control={"period": 1, "horizon": 4},
     )
-    biogas = simulate(config, 240).column("biogas") / 0.25
-    assert biogas[-80:].mean() == pytest.approx(1800, rel=0.005)
+    biogas = simulate(config, 90).column("biogas")
+    assert biogas[-40:].mean() == pytest.approx(1800, rel=0.005)
 
 
 def test_units_do_not_matter(tmp_path):

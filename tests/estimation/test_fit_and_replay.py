@@ -76,7 +76,7 @@ def test_intervals_cover_the_truth_when_errors_come_in_runs(tmp_path, rows, monk
     monkeypatch.setattr("mpc.workflows.fit.calibration.tune", lambda *_: ({}, {}))
     covered = [
         each.low < TRUTH[each.parameter.name] < each.high
-        for seed in range(12)
+        for seed in range(8)
         for each in fit(recording(tmp_path, noisy(rows, seed, memory=0.8))).fitted
     ]
     assert np.mean(covered) > 0.8

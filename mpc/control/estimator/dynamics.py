@@ -9,13 +9,14 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from mpc.model.arrays import Floats
+from mpc.model.arrays import SUBSTRATE, Floats
 from mpc.model.conditions import Conditions
 from mpc.model.kinetics import Kinetics
 from mpc.model.network import Network
 
-# After SUBSTRATE and BIOMASS: the logarithms of factors on mu_max and on the substrate fed, the
-# biogas a day that the kinetics do not explain, and the biogas made.
+# After SUBSTRATE and BIOMASS: the logarithm of a factor on mu_max, the substrate and the biogas a
+# day that the model does not explain, and the biogas made. The optimiser takes the disturbances in
+# just this form, which is what leaves no offset.
 GROWTH, FEED, BIAS, MADE = 2, 3, 4, 5
 ROWS = 6
 PARAMETERS = ("mu_max", "half_saturation", "biomass_yield", "decay", "gas_yield")
@@ -26,9 +27,14 @@ _MOST_SUBSTEPS = 128
 
 
 def packed_inputs(conditions: Conditions, feeds: Floats) -> Floats:
-    """(steps, inputs): water_in, the two feeds (steps, 2, tanks), flows and diffusions."""
-    flat = feeds.reshape(len(conditions), -1)
-    return np.concatenate([conditions.water_in, flat, conditions.flow, conditions.diffusion], 1)
+    """(steps, inputs): water_in, the substrate's base, the two `feeds`, flows and diffusions."""
+    given = conditions.water_in, conditions.base[:, SUBSTRATE], feeds.reshape(len(conditions), -1)
+    return np.concatenate([*given, conditions.flow, conditions.diffusion], axis=1)
+
+
+def base_load(inputs: Floats, network: Network) -> Floats:
+    """(tanks,): the concentration a day that the substrate's base brings."""
+    return inputs[: network.size] * inputs[network.size : 2 * network.size] / network.volume
 
 
 def packed_kinetics(kinetics: Kinetics) -> Floats:
@@ -47,18 +53,19 @@ class Dynamics:
         size, pipes = network.size, len(network.pipes)
         self._network = network
         self.point = ca.SX.sym("point", ROWS * size)
-        self.inputs = ca.SX.sym("inputs", 3 * size + 2 * pipes)
+        self.inputs = ca.SX.sym("inputs", 4 * size + 2 * pipes)
         self.kinetics = ca.SX.sym("kinetics", len(PARAMETERS) * size)
         self._rows = ca.vertsplit(self.point, size)
         mu_max, self._half, self._yield, decay, self._gas_yield = ca.vertsplit(self.kinetics, size)
-        ends = np.cumsum([0, size, size, size, pipes, pipes]).tolist()
-        water, substrate_in, biomass_in, flow, diffusion = ca.vertsplit(self.inputs, ends)
+        ends = np.cumsum([0, size, size, size, size, pipes, pipes]).tolist()
+        water, base, substrate_in, biomass_in, flow, diffusion = ca.vertsplit(self.inputs, ends)
 
         self._contois = ca.DM(kinetics.contois.astype(float))
         self._living = ca.DM((~kinetics.constant_biomass).astype(float))
         self._mu_max, self._decay = mu_max * ca.exp(self._rows[GROWTH]), decay
         volume = ca.DM(network.volume)
-        self._substrate_load = water * substrate_in * ca.exp(self._rows[FEED]) / volume
+        unexplained = ca.fmax(self._rows[FEED], -water * base / volume)
+        self._substrate_load = ca.fmax(water * substrate_in / volume + unexplained, 0.0)
         self._biomass_load = water * biomass_in / volume
 
         def at(tanks: np.ndarray) -> ca.DM:

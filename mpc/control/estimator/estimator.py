@@ -88,7 +88,7 @@ class Estimator:
                 self._history.clear()
                 correction = self._advance(time, inputs, measured, {})
         self._belief, self._time = correction.belief, time
-        return self._estimate(correction, inputs)
+        return self._estimate(correction)
 
     def snapshot(self) -> dict[str, Any]:
         """The belief without its past, so a lab sample older than a restart is dated to it."""
@@ -152,7 +152,7 @@ class Estimator:
         return self._rerun(late)
 
     def _rerun(self, late: Mapping[int, Sample]) -> Correction:
-        """Put each late sample at the update nearest to when it was taken, and filter from there."""
+        """Put each late sample at the update nearest to its time, and filter from there."""
         history = list(self._history)
         times = np.array([update.time for update in history])
         places = {signal: int(np.abs(times - x.time).argmin()) for signal, x in late.items()}
@@ -175,12 +175,10 @@ class Estimator:
     def _predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
         return self._filter.predict(belief, inputs, duration) if duration > SAME_TIME else belief
 
-    def _estimate(self, correction: Correction, inputs: Floats) -> Estimate:
+    def _estimate(self, correction: Correction) -> Estimate:
         model, point = self._model, correction.belief.point
-        size = model.network.size
-        drift = np.zeros((2, size))
-        load = inputs[:size] * inputs[size : 2 * size] / model.network.volume
-        drift[SUBSTRATE] = np.expm1(point[FEED]) * load
+        drift = np.zeros((2, model.network.size))
+        drift[SUBSTRATE] = point[FEED]
         errors = zip(self._names, correction.errors.tolist(), strict=True)
         return Estimate(
             state=point[:2].copy(),

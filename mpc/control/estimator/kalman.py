@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS
+from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS, base_load
 from mpc.control.estimator.outliers import screen
 from mpc.control.estimator.propagator import Propagator
 from mpc.control.estimator.tuning import Tuning
@@ -91,7 +91,7 @@ class KalmanFilter:
             seeded = np.where(np.isnan(state), self._typical, state)
             point = self.propagator.settled(seeded, inputs)
         point[:2] = np.where(np.isnan(state), point[:2], state)
-        sizes = self._sizes(point)
+        sizes = self._sizes(point, inputs)
         # Too little biomass is the one wrong start that the model never grows out of by itself.
         unmeasured = np.isnan(measured[self._size : 2 * self._size])
         sizes[BIOMASS] = np.maximum(sizes[BIOMASS], unmeasured * self._typical[BIOMASS] / 2)
@@ -154,6 +154,8 @@ class KalmanFilter:
         exact = (used & self._exact)[states].reshape(2, -1)
         point = point.copy()
         point[:2][exact] = np.maximum(measured[states].reshape(2, -1)[exact], 0.0)
+        # With all of the base gone there would be no slope to find the way back by.
+        point[FEED] = np.maximum(point[FEED], -0.9 * belief.usual[FEED])
         covariance = (covariance + covariance.mT) / 2
         belief = Belief(point, covariance, elapsed, belief.usual, strikes, scatter)
         return Correction(belief, errors, variance, rejected)
@@ -182,7 +184,7 @@ class KalmanFilter:
         """The belief about `point`, which the plant has moved on to."""
         transition = self.propagator.transition(point, inputs, duration)
         transition[:, :, MADE * self.blocks.width :] = 0.0
-        sizes = self._sizes(point)
+        sizes = self._sizes(point, inputs)
         usual = belief.usual + (sizes - belief.usual) / _MEMORY
         sizes = np.maximum(sizes, usual)
         half_walk = self._spread(self._drift * sizes * np.sqrt(duration / 2))
@@ -205,10 +207,11 @@ class KalmanFilter:
             return self._made_rows.repeat(self.blocks.count, 0) / elapsed
         return self.propagator.gas_slopes(point)
 
-    def _sizes(self, point: Floats) -> Floats:
+    def _sizes(self, point: Floats, inputs: Floats) -> Floats:
         """(ROWS, tanks): what shares are shares of."""
         sizes = np.ones_like(point)
         sizes[:2] = point[:2] + self._floor[:2]
+        sizes[FEED] = base_load(inputs, self._model.network)
         sizes[BIAS] = np.abs(self.propagator.gas(point)) + self._floor[2]
         return sizes
 
@@ -247,7 +250,7 @@ class KalmanFilter:
         moved = point + self.blocks.joined(change)
         # Not to 0 itself: a model without biomass would never grow any again.
         moved[:2] = np.maximum(moved[:2], 0.05 * point[:2])
-        moved[GROWTH : FEED + 1].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR, moved[GROWTH : FEED + 1])
+        moved[GROWTH] = moved[GROWTH].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
         return moved
 
 

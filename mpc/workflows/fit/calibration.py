@@ -58,8 +58,8 @@ def fit(
     )
     if samples < _LEAST_SAMPLES:
         raise InputError(
-            f"{recording.table.path}: {samples} samples before {recording.label(until)} are too few "
-            f"to fit to; the log runs from {recording.span()}, so give a later --until or more data"
+            f"{recording.table.path}: {samples} samples before {recording.label(until)} are "
+            f"too few; the log runs from {recording.span()}, so give a later --until or more data"
         )
     training = Experiment.of(recording, until)
     gas_measured = bool(np.isfinite(training.measured[:, 2 * config.model.network.size :]).any())
