@@ -66,7 +66,7 @@ class Figures:
         yield self._chart("Biogas", f"{unit}/d", series, wide=True)
         for column, title, its_unit in (
             ("biogas_rate", "Biogas gained over the baseline", unit),
-            ("revenue_rate", "Revenue gained over the baseline", "in the price's currency"),
+            ("revenue_rate", "Revenue gained over the baseline", "currency"),
         ):
             if f"{column}.baseline" in history:
                 lead = history.column(column) - history.column(f"{column}.baseline")
@@ -75,7 +75,7 @@ class Figures:
                 whole = np.abs(history.column(column)).sum() * self.outline.period
                 yield self._chart(title, its_unit, [line], least_top=1e-4 * whole)
         price = self._held("price", "", colour=1)
-        if not all(np.isin(series.y[np.isfinite(series.y)], (0, 1)).all() for series in price):
+        if len({y for series in price for y in series.y[np.isfinite(series.y)].round(12)}) > 1:
             yield self._chart("Price of biogas", f"per {unit}", price)
 
     def _aims(self) -> Iterator[Chart]:

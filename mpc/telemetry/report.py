@@ -50,12 +50,14 @@ def write_plan_report(
 ) -> None:
     """Write plan.csv, summary.json and report.html. `sections` go after the network."""
     outline = PlantOutline.of(config, plan.conditions)
-    trace = plan_trace(outline, plan)
+    is_steady = len(plan.feeds) == 1 and np.allclose(*plan.states)
+    control = config.settings.control
+    store = config.model.store if control and control.boundary == "initial" else None
+    trace = plan_trace(outline, plan, store.initial if store and not is_steady else None)
     biogas = trace.history.column("biogas_rate") * np.diff(plan.edges)
     write_trajectory(folder / "plan.csv", outline, trace, biogas)
     write_json(folder / "summary.json", summary)
 
-    is_steady = len(plan.feeds) == 1 and np.allclose(*plan.states)
     is_open = np.atleast_2d(plan.conditions.open).any(axis=0)
     chosen = np.flatnonzero(is_open & ~config.model.network.fixed).tolist()
     meaning = "built" if config.settings.design else "pump in use"

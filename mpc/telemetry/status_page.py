@@ -96,7 +96,8 @@ def _figures(outline: PlantOutline, history: History, plan: Plan | None) -> Figu
     """A horizon of weeks would squeeze the past to nothing, so both get about the same room."""
     past = Trace.periodic(history, history.times - history.times[-1], outline.period)
     ahead = max(-past.starts[0], _LEAST_PERIODS_AHEAD * outline.period)
-    future = plan_trace(outline, plan, until=ahead) if plan else None
+    level = history[-1].values.get("store.level")
+    future = plan_trace(outline, plan, level, until=ahead) if plan else None
     if future:
         past = replace(past, ends=np.minimum(past.ends, past.starts[-1]))
     name, size = time_unit(ahead)

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.model.arrays import SPECIES, Floats
+from mpc.model.arrays import SPECIES, SUBSTRATE, Floats
 from mpc.model.conditions import SUPPLIES, WATER
+from mpc.model.gradostat import Store
 from mpc.optimize.situation import Plan
 from mpc.telemetry.history import History, Row, aim_values, named
 from mpc.telemetry.outline import PlantOutline
@@ -52,8 +53,13 @@ class Trace:
         return 1 + np.flatnonzero(self.starts[1:] - self.ends[:-1] > 0.5 * lengths[:-1])
 
 
-def plan_trace(outline: PlantOutline, plan: Plan, until: float = np.inf) -> Trace:
-    """The plan's steps that start before `until`, in days from its start."""
+def plan_trace(
+    outline: PlantOutline, plan: Plan, store_level: float | None, until: float = np.inf
+) -> Trace:
+    """The plan's steps that start before `until`, in days from its start.
+
+    With the `store_level` at that start, the level is reckoned on from doses and deliveries.
+    """
     conditions = plan.conditions
     states = [f"{tank.name}.{species}" for species in SPECIES for tank in outline.tanks]
     feeds = set(outline.feeds)
@@ -64,6 +70,11 @@ def plan_trace(outline: PlantOutline, plan: Plan, until: float = np.inf) -> Trac
     pumps = [f"{pipe.name}.on" for pipe in outline.pipes if pipe.kind == "pump"]
     running = plan.pumps.astype(float)
     steps = int((plan.edges[:-1] < until).sum())
+
+    levels = [np.nan if store_level is None else store_level]
+    store = Store(outline.store_capacity or 0.0, levels[0])
+    net_inflow = conditions.deliveries - np.nan_to_num(supplied[:, SUBSTRATE])
+    ends = np.minimum(plan.edges[1 : steps + 1], until)
 
     history = History()
     for step in range(steps):
@@ -76,10 +87,13 @@ def plan_trace(outline: PlantOutline, plan: Plan, until: float = np.inf) -> Trac
         for side, limit in ((".min", conditions.supply_min), (".max", conditions.supply_max)):
             values |= named(SUPPLIES[:WATER], limit[step, :WATER] + unless_dosed, side)
         values |= aim_values(conditions[step : step + 1])
+        values |= named(["store.level"], np.array(levels[-1]))
+        levels.append(store.after(levels[-1], net_inflow[step], ends[step] - plan.edges[step]))
         history.append(Row(float(plan.edges[step]), values=values))
 
     start, end = plan.edges[steps - 1 : steps + 1]
     share = min(1.0, (until - start) / (end - start))
     final = (1 - share) * plan.states[steps - 1] + share * plan.states[steps]
-    ends = np.minimum(plan.edges[1 : steps + 1], until)
-    return Trace(history, plan.edges[:steps], ends, named(states, final))
+    return Trace(
+        history, plan.edges[:steps], ends, named(states, final) | {"store.level": levels[-1]}
+    )

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from mpc.config.examples import example_path
 from mpc.config.load import load_config
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Situation
@@ -79,6 +80,17 @@ def test_plan_report(tmp_path, steady):
     write_plan_report(config, plan, {"objective": plan.objective}, tmp_path)
     assert columns_of(tmp_path / "plan.csv")["biogas"].sum() == pytest.approx(plan.objective, 1e-5)
     assert ('class="plot"' in (tmp_path / "report.html").read_text()) != steady
+
+
+def test_plan_reckons_the_store(tmp_path):
+    config = load_config(example_path("price-and-store"))
+    model = config.model
+    conditions = model.schedule.average(config.horizon().edges)
+    situation = Situation(conditions, model.kinetics, model.initial, store_level=1000.0)
+    write_plan_report(config, Planner(model, config.horizon()).plan(situation), {}, tmp_path)
+    plan = columns_of(tmp_path / "plan.csv")
+    dosed = (plan["digester.substrate_in"][:24] - 15).sum() * 150 / 24
+    assert plan["store.level"][24] == pytest.approx(1000 + 6000 - dosed)
 
 
 def test_outline_survives_json():

@@ -76,8 +76,8 @@ class Chart:
         low, high = _extent([np.array([low, high]), *limits])
         if self.logarithmic:
             return Axis.decades(low, high)
-        if high - low < (least := abs(high) / 100):
-            low, high = low - least / 2, high + least / 2
+        if high - low < abs(high) / 1000:
+            low, high = min(1.05 * low, 0.0), max(1.05 * high, 0.0)
         return Axis.linear(0.0 if -1e-9 * high < low < 0.3 * high else low, high, rounded=True)
 
     def strokes(self) -> list[tuple[str, str, str]]:

@@ -6,12 +6,14 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+import mpc
+import plant_sim
 from mpc.config.load import build_config
 from mpc.config.overrides import edited
 from mpc.errors import GradostatError
@@ -52,11 +54,19 @@ class Job:
     def fingerprint(self) -> str:
         """It covers everything that the result depends on."""
         data = edited(self.document, self.changes).data
-        return digest(json.dumps([data, self.tables, self.steps, self.release]).encode())
+        return digest(json.dumps([data, self.tables, self.steps, _code()]).encode())
 
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
+
+
+@cache
+def _code() -> str:
+    """A digest of the source, which in a checkout changes while the release does not."""
+    folders = (Path(package.__path__[0]) for package in (mpc, plant_sim))
+    files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
+    return digest(b"".join(file.read_bytes() for file in files))
 
 
 def carry_out(job: Job, blobs: Blobs, should_stop: Callable[[], bool] = lambda: False) -> Outcome:
