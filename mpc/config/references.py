@@ -21,8 +21,8 @@ def entries(data: Any, *location: str) -> Iterator[tuple[Location, Any]]:
     for key in location:
         data = data.get(key) if isinstance(data, dict) else None
     if isinstance(data, dict | list):
-        for key, entry in data.items() if isinstance(data, dict) else enumerate(data):
-            yield (*location, key), entry
+        for place in data if isinstance(data, dict) else range(len(data)):
+            yield (*location, place), data[place]
 
 
 def match_accents(data: dict[str, Any]) -> None:

@@ -4,6 +4,8 @@ A state or a set of feeds has shape (2, tanks): substrate first, then biomass. W
 along a horizon has one more axis in front.
 """
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +21,11 @@ def ratio(numerator: Floats | float, denominator: Floats, otherwise: float = 0.0
     """numerator / denominator, and `otherwise` where the denominator is not positive."""
     positive = denominator > 0
     return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)
+
+
+def totals(bins: Indices, amounts: Floats, count: int = 0) -> Floats:
+    """The sum of the amounts in each of at least `count` bins."""
+    return cast(Floats, np.bincount(bins, amounts, count))
 
 
 def carried(water: Floats, concentration: Floats) -> Floats:

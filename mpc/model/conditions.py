@@ -116,7 +116,7 @@ class Conditions:
         return replace(self, open=mask)
 
     def with_manual(self, manual: Flags, feeds: Floats) -> Self:
-        """Make the feeds marked in `manual` (2, tanks) given values. They still draw on supplies."""
+        """Make the `manual` (2, tanks) feeds given values, which still draw on the supplies."""
         result = replace(self, values=self.values.copy())
         drawn = self.doses(np.where(manual, np.maximum(feeds, self.base), self.base)).sum(axis=2)
         result.base[:, manual] = np.maximum(feeds[manual], self.base[:, manual])
@@ -166,7 +166,7 @@ class Conditions:
         return np.maximum(self.feed_max, self.base)
 
     def doses(self, feeds: Floats) -> Floats:
-        """(steps, 2, tanks): the mass a day that `feeds` add to the base, water_in · (feed − base)."""
+        """(steps, 2, tanks): water_in · (feed − base), the mass a day that `feeds` add."""
         return carried(self.water_in[:, None], feeds - self.base)
 
     def transport_matrix(self, step: int = 0) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.model.arrays import Flags, Floats, Indices
+from mpc.model.arrays import Flags, Floats, Indices, totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,7 @@ class Network:
         return backwards.upstream_of(tanks, flow, diffusion)
 
     def _total(self, per_pipe: Floats, tank_of_pipe: Indices) -> Floats:
-        total = np.zeros((len(per_pipe), self.size))
-        np.add.at(total, (slice(None), tank_of_pipe), per_pipe)
-        return total
+        steps = len(per_pipe)
+        cells = self.size * np.arange(steps)[:, None] + tank_of_pipe
+        sums = totals(cells.ravel(), per_pipe.ravel(), steps * self.size)
+        return sums.reshape(steps, self.size).astype(float, copy=False)

@@ -15,7 +15,7 @@ def largest_explicit_step(model: Gradostat) -> float:
     """The largest h with |1 + hλ| ≤ 1 for the transport, and for the growth at the initial state.
 
     The transport's eigenvalues are taken with the pumps running, in the rows of the series that
-    flush a tank fastest. A large plant gets Gershgorin's bound instead, which errs on the safe side.
+    flush a tank fastest. A large plant gets Gershgorin's bound, which errs on the safe side.
     """
     network, kinetics = model.network, model.kinetics
     by_substrate, by_biomass = kinetics.growth_gradient(*np.nan_to_num(model.initial))
@@ -36,7 +36,7 @@ def largest_explicit_step(model: Gradostat) -> float:
 
 
 def decay_rate(conditions: Conditions, kinetics: Kinetics, state: Floats) -> float:
-    """How fast, a day, the slowest disturbance of an equilibrium dies out; negative if one grows."""
+    """How fast an equilibrium's slowest disturbance dies out; negative if one grows."""
     rates = conditions.transport_matrix() / conditions.network.volume[:, None]
     by_substrate, by_biomass = kinetics.growth_gradient(*state)
     jacobian = np.block(

@@ -1,1 +1,1 @@
-"""Balances, growth cones, limits and objectives, stated once for steady state, horizon and design."""
+"""Balances, cones, limits and objectives, stated once for steady state, horizon and design."""

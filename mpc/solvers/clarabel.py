@@ -6,6 +6,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from mpc.model.arrays import totals
 from mpc.solvers.program import (
     FEASIBILITY_TOLERANCE,
     ConeProgram,
@@ -55,7 +56,7 @@ class Clarabel:
         kinds = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(upper) + len(lower))]
         kinds += [clarabel.SecondOrderConeT(3)] * (cones.shape[0] // 3)
 
-        answers = []
+        answers: list[Any] = []
         for attempt in _ATTEMPTS:
             settings = clarabel.DefaultSettings()
             for name, value in (_SETTINGS | attempt).items():
@@ -76,7 +77,7 @@ class Clarabel:
         result = min(answers, key=_residual)
         binding = np.r_[equal, upper, lower]
         sign = np.where(np.arange(len(binding)) < len(equal) + len(upper), 1.0, -1.0)
-        duals = np.bincount(binding, sign * np.array(result.z)[: len(binding)], rows + size)
+        duals = totals(binding, sign * np.array(result.z)[: len(binding)], rows + size)
         return Solution(
             Status.OPTIMAL, np.array(result.x), duals[:rows], iterations=result.iterations
         )

@@ -5,7 +5,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from mpc.model.arrays import Floats, Indices
+from mpc.model.arrays import Floats, Indices, totals
 
 
 class SparseLayout:
@@ -19,7 +19,7 @@ class SparseLayout:
         self.sparsity = casadi.Sparsity(*shape, starts.tolist(), rows.tolist())
 
     def store(self, entries: Floats) -> Floats:
-        return np.bincount(self._slots, entries)
+        return totals(self._slots, entries)
 
 
 class ConicCall:
@@ -32,9 +32,9 @@ class ConicCall:
         self.inputs = {name: np.zeros(function.nnz_in(name)) for name in function.name_in()}
         self.outputs = {name: np.zeros(function.nnz_out(name)) for name in function.name_out()}
         for position, values in enumerate(self.inputs.values()):
-            self._buffer.set_arg(position, memoryview(values))
+            self._buffer.set_arg(position, values.data)
         for position, values in enumerate(self.outputs.values()):
-            self._buffer.set_res(position, memoryview(values))
+            self._buffer.set_res(position, values.data)
 
     def __call__(self) -> bool:
         """Whether the plugin claims success, which is not to be taken on trust."""

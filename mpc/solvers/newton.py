@@ -21,7 +21,9 @@ from mpc.solvers.program import (
 from mpc.solvers.subproblems import EqualityQp, InequalityQp, Linearisation, Step
 
 _MAX_STEPS = 40
-_WARM_STEPS = 6
+_HELD_STEPS = 20
+# With no cuts to stop it, a step may overshoot to a negative concentration.
+_HELD_SHRINK = 0.3
 _LONGEST_PAUSE = 32
 _CONE_TOLERANCE = 5e-7
 _GAP_TOLERANCE = 1e-8
@@ -33,51 +35,61 @@ _LEAST_DUAL = 1e-6
 
 
 class Newton:
+    """Tries the cheap steps first, which hold the binding limits as equations."""
+
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
-        self._quick = InequalityQp(structure)
         self._held: EqualityQp | None = None
-        self._lesson: tuple[ConeProgram, Linearisation, Step, Floats] | None = None
+        self._example: tuple[ConeProgram, Linearisation, Floats] | None = None
         self._pause = self._paused = 0
+
+    @cached_property
+    def _quick(self) -> InequalityQp:
+        return InequalityQp(self._structure)
 
     @cached_property
     def _careful(self) -> InequalityQp:
         return InequalityQp(self._structure, careful=True)
 
     def solve(self, program: ConeProgram, guess: Guess) -> Solution:
-        terms = program.cone_terms(guess.x)
+        sides = np.maximum(program.cone_terms(guess.x)[1::-1], 0.0)
+        duals = np.full_like(sides[0], _COLD_DUAL) if guess.cone_duals is None else guess.cone_duals
+        point = Linearisation.at(sides, np.maximum(duals, _LEAST_DUAL))
         if guess.cone_duals is None:
-            return self._from_afar(
-                program, Linearisation.at(terms, np.full_like(terms[0], _COLD_DUAL))
-            )
-        point = Linearisation.at(terms, np.maximum(guess.cone_duals, _LEAST_DUAL))
+            self._example = program, point, guess.x
         if self._paused:
             self._paused -= 1
-        elif solution := self._from_nearby(program, point):
+        elif solution := self._by_equations(program, point):
             self._pause = 0
             return solution
         else:
             # Where the binding limits keep changing or are not unique, try less and less often.
             self._paused, self._pause = self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE)
-        return self._from_afar(program, point)
+        solution = self._by_interior_point(program, point)
+        if solution.status is Status.OPTIMAL:
+            self._example = program, point, solution.x
+        return solution
 
-    def _from_nearby(self, program: ConeProgram, point: Linearisation) -> Solution | None:
-        self._held = self._held or EqualityQp(program)
-        if self._lesson:
-            self._held.learn(*self._lesson)
-            self._lesson = None
-        for count in range(1, _WARM_STEPS + 1):
-            step = self._held.solve(program, point)
+    def _by_equations(self, program: ConeProgram, point: Linearisation) -> Solution | None:
+        qp = self._held = self._held or EqualityQp(program)
+        if self._example:
+            qp.assume(*self._example)
+            self._example = None
+        for count in range(1, _HELD_STEPS + 1):
+            step = qp.solve(program, point)
             if not step.solved:
                 break
             terms = program.cone_terms(step.x)
             if step.settled and _has_converged(program, point, step, terms):
                 inside = np.minimum(step.x - program.low, program.high - step.x).min()
-                return _solution(step, count) if inside >= -FEASIBILITY_TOLERANCE else None
-            point = _next_point(point, step, terms)
+                # A cone with a negative dual should not have been held: the optimum is inside it.
+                if inside < -FEASIBILITY_TOLERANCE or step.cone_duals.min(initial=0.0) < -1e-8:
+                    break
+                return _solution(step, count)
+            point = _next_point(point, step, terms, _HELD_SHRINK)
         return None
 
-    def _from_afar(self, program: ConeProgram, point: Linearisation) -> Solution:
+    def _by_interior_point(self, program: ConeProgram, point: Linearisation) -> Solution:
         qp = self._quick
         for count in range(1, _MAX_STEPS + 1):
             step = qp.solve(program, point)
@@ -88,7 +100,6 @@ class Newton:
                 return Solution(Status.FAILED, step.x, detail="a QP was not solved")
             terms = program.cone_terms(step.x)
             if _has_converged(program, point, step, terms):
-                self._lesson = program, point, step, qp.bound_duals.copy()
                 return _solution(step, count)
             point = _next_point(point, step, terms)
         return Solution(Status.FAILED, step.x, detail=f"no convergence in {_MAX_STEPS} steps")
@@ -100,12 +111,17 @@ def _has_converged(program: ConeProgram, point: Linearisation, step: Step, terms
     if not (broken.max(initial=0.0) <= _CONE_TOLERANCE >= -terms.min(initial=0.0)):
         return False
     w = point.shares[0] * a - point.shares[1] * b
-    return bool(point.curvature @ (w * w) <= _GAP_TOLERANCE * max(abs(program.gain @ step.x), 1e-2))
+    return float(point.curvature @ (w * w)) <= _GAP_TOLERANCE * max(
+        abs(float(program.gain @ step.x)), 1e-2
+    )
 
 
-def _next_point(point: Linearisation, step: Step, terms: Floats) -> Linearisation:
+def _next_point(
+    point: Linearisation, step: Step, terms: Floats, shrink: float = 0.0
+) -> Linearisation:
+    """No side falls below `shrink` times what it was."""
     duals = np.maximum(step.cone_duals, np.maximum(0.1 * point.duals, _LEAST_DUAL))
-    return Linearisation.at(terms, duals, point.shares)
+    return Linearisation.at(np.maximum(terms[1::-1], shrink * point.sides), duals, point.shares)
 
 
 def _solution(step: Step, iterations: int) -> Solution:

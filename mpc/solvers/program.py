@@ -44,7 +44,7 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class ConeProgram:
-    """`cone_factors` is (2, cones): a and b are these multiples of their variables; t is its own."""
+    """`cone_factors` is (2, cones): a and b are these multiples of their variables."""
 
     structure: Structure
     entries: Floats

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mpc.model.arrays import Floats, Indices
+from mpc.model.arrays import Floats, Indices, totals
 from mpc.solvers.conic_call import ConicCall, SparseLayout
 from mpc.solvers.program import ConeProgram, Structure
 
@@ -43,27 +43,29 @@ _DIRECT = {
     "rho_init": 1e-10,
     "delta_init": 1e-10,
     "preconditioner_iter": 0,
-    "max_iter": 4,
+    "max_iter": 6,
 }
 # A limit changes sides only for a dual, or an overstep, that is more than the QP's own error.
 _UNDECIDED = 1e-8
 _OVERSTEP = 1e-7
+_REACHED = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """`shares` is (2, cones): 1 − θ and θ. `curvature` is the dual over a + b."""
+    """`sides` is (2, cones), b and a, and `shares` 1 − θ and θ. `curvature` is dual / (a + b)."""
 
+    sides: Floats
     shares: Floats
     duals: Floats
     curvature: Floats
 
     @classmethod
-    def at(cls, terms: Floats, duals: Floats, toward: Floats | float = 0.5) -> Self:
+    def at(cls, sides: Floats, duals: Floats, toward: Floats | float = 0.5) -> Self:
         """At the apex, where there is no share, it stays near the shares in `toward`."""
-        sides = np.maximum(terms[1::-1], 0.0) + 1e-7 * toward
+        sides = sides + 1e-7 * toward
         sizes = sides[0] + sides[1]
-        return cls(sides / sizes, duals, duals / np.maximum(sizes, 1e-5))
+        return cls(sides, sides / sizes, duals, duals / np.maximum(sizes, 1e-5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,15 +135,11 @@ class InequalityQp(_Qp):
         cone_duals = duals[rows:].reshape(3, len(self._ones)).sum(axis=0)
         return Step(solved, True, outputs["x"].copy(), duals[:rows], cone_duals)
 
-    @property
-    def bound_duals(self) -> Floats:
-        return self._call.outputs["lam_x"]
-
 
 class EqualityQp(_Qp):
-    """The QP with the limits that bound last time held as equations, and the others dropped.
+    """The QP with every cone, and the limits thought to bind, held as equations.
 
-    That is one linear system. If its answer keeps the dropped limits, and each held one pushes the
+    That is one linear system. If its answer keeps the other limits, and each held one pushes the
     right way, it solves the whole QP. If not, those limits swap sides for the next step.
     """
 
@@ -151,16 +149,16 @@ class EqualityQp(_Qp):
         bounded = self._bounded = np.flatnonzero(is_bounded)
         super().__init__(program.structure, len(bounded), np.arange(len(bounded)), bounded, _DIRECT)
         self._call.inputs["lbx"][:], self._call.inputs["ubx"][:] = -np.inf, np.inf
-        self._bound_entries = np.ones(len(bounded))
-        self._tangent_low, self._tangent_high = -np.inf * self._ones, 0.0 * self._ones
+        self._bound_entries, self._zeros = np.ones(len(bounded)), 0.0 * self._ones
         self._at_low = self._at_high = np.zeros(self._first_extra + len(bounded), dtype=bool)
 
-    def learn(self, program: ConeProgram, point: Linearisation, step: Step, pushes: Floats) -> None:
-        """Take the binding limits from an interior-point answer, whose bounds' duals are `pushes`."""
+    def assume(self, program: ConeProgram, point: Linearisation, x: Floats) -> None:
+        """Hold the limits that `x` reaches, and whatever only costs at its least."""
         low, high = self._limits(program)
-        levels = self._levels(self._pose(program, point, self._bound_entries), step.x)
-        duals = np.concatenate([step.row_duals, step.cone_duals, pushes[self._bounded]])
-        self._at_low, self._at_high = -duals > np.abs(levels - low), duals > np.abs(high - levels)
+        levels = self._levels(self._pose(program, point, self._bound_entries), x)
+        self._at_low, self._at_high = levels < low + _REACHED, levels > high - _REACHED
+        self._at_low[self._first_extra :] |= program.gain[self._bounded] < 0
+        self._at_high &= ~self._at_low
 
     def solve(self, program: ConeProgram, point: Linearisation) -> Step:
         inputs, outputs = self._call.inputs, self._call.outputs
@@ -182,9 +180,9 @@ class EqualityQp(_Qp):
 
     def _limits(self, program: ConeProgram) -> tuple[Floats, Floats]:
         return (
-            np.concatenate([program.row_low, self._tangent_low, program.low[self._bounded]]),
-            np.concatenate([program.row_high, self._tangent_high, program.high[self._bounded]]),
+            np.concatenate([program.row_low, self._zeros, program.low[self._bounded]]),
+            np.concatenate([program.row_high, self._zeros, program.high[self._bounded]]),
         )
 
     def _levels(self, entries: Floats, x: Floats) -> Floats:
-        return np.bincount(self._rows, entries * x[self._columns], len(self._at_low))
+        return totals(self._rows, entries * x[self._columns], len(self._at_low))
