@@ -128,9 +128,13 @@ class InequalityQp(_Qp):
     def solve(self, program: ConeProgram, point: Linearisation) -> Step:
         inputs, outputs, rows = self._call.inputs, self._call.outputs, self._first_cone
         entries = self._pose(program, point, -program.cone_factors.ravel(), self._ones, self._ones)
+        # PIQP prints a warning for a row with no limit, so such a row becomes 0 <= 1.
+        free = np.isinf(program.row_low) & np.isinf(program.row_high)
+        entries[: len(program.entries)][free[program.structure.rows]] = 0.0
         inputs["a"][:] = self._matrix.store(entries)
         inputs["lbx"][:], inputs["ubx"][:] = program.low, program.high
-        inputs["lba"][:rows], inputs["uba"][:rows] = program.row_low, program.row_high
+        inputs["lba"][:rows] = program.row_low
+        inputs["uba"][:rows] = np.where(free, 1.0, program.row_high)
         solved, duals = self._call(), outputs["lam_a"].copy()
         cone_duals = duals[rows:].reshape(3, len(self._ones)).sum(axis=0)
         return Step(solved, True, outputs["x"].copy(), duals[:rows], cone_duals)

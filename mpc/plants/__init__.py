@@ -1,0 +1,1 @@
+"""The Plant protocol and its adapters."""
