@@ -150,8 +150,9 @@ def _feed_sources(name: str, tank: Tank, species: int) -> Iterator[tuple[str, So
 def _pipe_sources(settings: Settings, network: Network) -> Iterator[tuple[str, Source]]:
     for name, (location, pipe) in zip(network.pipes, located_pipes(settings), strict=True):
         for key in ("flow", "diffusion"):
-            source = Source(f"{name}.{key}", units.FLOW, getattr(pipe, key), (*location, key))
-            yield f"rated_{key}", source
+            value = getattr(pipe, key)
+            idle = key == "diffusion" and value == 0
+            yield f"rated_{key}", Source(f"{name}.{key}", units.FLOW, value, (*location, key), idle)
 
 
 def _plant_sources(settings: Settings) -> Iterator[tuple[str, Source]]:

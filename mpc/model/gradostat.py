@@ -120,6 +120,10 @@ class Gradostat:
         return (is_set("max_move", np.inf) | is_set("move_cost", 0.0)).reshape(2, -1)
 
     @cached_property
+    def diffusing_pipes(self) -> Flags:
+        return self.schedule.is_set("rated_diffusion", 0.0)
+
+    @cached_property
     def caps_biogas(self) -> bool:
         return bool(self.schedule.is_set("biogas_cap", np.inf)[0])
 

@@ -59,7 +59,8 @@ def transport(
     builder.add(rows, turnover[at, None], states)
     source, target, diffusion = network.source, network.target, conditions.diffusion[at, None]
     builder.add(rows[..., target], -conditions.flow[at, None] - diffusion, states[..., source])
-    builder.add(rows[..., source], -diffusion, states[..., target])
+    back = frame.model.diffusing_pipes  # Leaving the others out makes a sparser factorisation.
+    builder.add(rows[..., source[back]], -diffusion[..., back], states[..., target[back]])
     if switches and switched is not None:
         # Each end trades its own water for the other end's, and for more or less of its feed.
         ends = switches.switchable.ends
