@@ -27,7 +27,7 @@ def observability_warnings(config: Config, signals: Iterable[str]) -> list[str]:
             "alone; tag at least `biogas`"
         ]
     mean = model.schedule.mean().with_open(network.pumps, np.array(True))
-    unseen = ~network.upstream_of(own.any(axis=0), mean.flow[0], mean.diffusion[0])
+    unseen = ~network.upstream_of(own[0] | own[1] | own[2], mean.flow[0], mean.diffusion[0])
     warnings = []
     if unseen.any() and "biogas" not in signals:
         warnings.append(

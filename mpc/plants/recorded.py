@@ -25,7 +25,7 @@ class Log:
     @property
     def sampled(self) -> Flags:
         """(times,): whether anything was measured."""
-        return np.isfinite(list(self.measured.values())).any(axis=0)
+        return np.logical_or.reduce([np.isfinite(values) for values in self.measured.values()])
 
     def dates(self, signal: str) -> Floats:
         """The times under which the log lists a signal's samples."""

@@ -19,22 +19,19 @@ class Twin:
     def __init__(self, model: Gradostat, state: Floats, period: float, time: float = 0.0) -> None:
         network, kinetics = model.network, model.kinetics
         laws: Any = kinetics.laws
-        self._simulator = Simulator(
-            [
-                Tank(*numbers, law=law.value)
-                for law, *numbers in zip(
-                    laws,
-                    network.volume,
-                    kinetics.mu_max,
-                    kinetics.half_saturation,
-                    kinetics.biomass_yield,
-                    kinetics.gas_yield,
-                    kinetics.decay,
-                    strict=True,
-                )
-            ],
-            list(zip(network.source, network.target, strict=True)),
-        )
+        tanks = [
+            Tank(
+                network.volume[at],
+                kinetics.mu_max[at],
+                kinetics.half_saturation[at],
+                kinetics.biomass_yield[at],
+                kinetics.gas_yield[at],
+                kinetics.decay[at],
+                laws[at].value,
+            )
+            for at in range(network.size)
+        ]
+        self._simulator = Simulator(tanks, list(zip(network.source, network.target, strict=True)))
         self.model, self.period = model, period
         self.time, self.state = time, state
         self.pumps = np.zeros(len(model.pumps.names), dtype=bool)

@@ -11,6 +11,7 @@ from mpc.config.load import load_config
 from mpc.errors import InputError
 from mpc.plants.simulated import SimulatedPlant
 from mpc.telemetry.files import write_csv
+from mpc.telemetry.history import row_of
 from mpc.workflows.fit.calibration import fit
 from mpc.workflows.fit.rewrite import rewritten
 from mpc.workflows.recording.recording import load_recording
@@ -145,8 +146,19 @@ def test_replay_holds_a_lab_result_back_for_its_delay(tmp_path, rows):
 
 
 def test_our_own_trajectory_needs_no_mapping(tmp_path):
-    simulate(four_tanks(simulator={"factors": {"mu_max": 1.25}}), 60).write(tmp_path)
+    simulate(four_tanks(simulator={"factors": {"mu_max": 1.25}}), 30).write(tmp_path)
     result = fit(load_recording(FOUR_TANKS, tmp_path / "trajectory.csv"))
+    assert [each.value for each in result.fitted] == pytest.approx([1.25, 1, 1, 1], rel=0.02)
+
+
+def test_an_export_of_the_journal_needs_no_mapping(tmp_path):
+    config = four_tanks(simulator={"factors": {"mu_max": 1.25}})
+    records = []
+    simulate(config, 30, records.append)
+    rows = [{"time": record.time} | row_of(record, config.model).values for record in records]
+    stamped = [[f"2024-01-01T00:00:{at:02}Z", *row.values()] for at, row in enumerate(rows)]
+    write_csv(tmp_path / "journal.csv", ["wall_time", *rows[0]], stamped)
+    result = fit(load_recording(FOUR_TANKS, tmp_path / "journal.csv"))
     assert [each.value for each in result.fitted] == pytest.approx([1.25, 1, 1, 1], rel=0.02)
 
 

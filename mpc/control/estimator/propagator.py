@@ -69,7 +69,7 @@ class Propagator:
         length = min(duration, _MOST_GROWTH / growth) / 2**_SQUARINGS
         slopes = np.zeros((blocks.count, blocks.side, blocks.side))
         slopes.flat[self._slope_places] = self._slopes() * length
-        matrix = np.linalg.inv(self._identity - slopes)
+        matrix = np.linalg.inv(self._identity - slopes).astype(float, copy=False)
         for _ in range(_SQUARINGS):
             matrix = matrix @ matrix
         return matrix
@@ -104,8 +104,8 @@ class Call:
         self._function, self._result = function, np.zeros(function.nnz_out(0))
         self._buffer, self._evaluate = function.buffer()
         for at, argument in enumerate(arguments):
-            self._buffer.set_arg(at, memoryview(argument.reshape(-1)))
-        self._buffer.set_res(0, memoryview(self._result))
+            self._buffer.set_arg(at, argument.reshape(-1).data)
+        self._buffer.set_res(0, self._result.data)
 
     def __call__(self) -> Floats:
         self._evaluate()

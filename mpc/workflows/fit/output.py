@@ -1,6 +1,7 @@
 """A calibration as a new config, a page, JSON and lines for the terminal."""
 
 import os
+import re
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
@@ -18,6 +19,8 @@ from mpc.workflows.fit.calibration import Calibration
 from mpc.workflows.fit.regression import Fitted
 from mpc.workflows.fit.rewrite import rewritten
 from mpc.workflows.recording import scores as scoring
+
+_EARLIER_HEADER = re.compile(r"\A# Fitted to .*\n(#   .*\n)*")
 
 
 def new_config_path(config: Path, out: Path | None) -> Path:
@@ -48,7 +51,7 @@ def write(result: Calibration, path: Path) -> dict[str, str]:
     header = [f"Fitted to {_training(result)} of {result.recording.table.path.name}."]
     header += [f"  {label}: {line}" for label, line in _parameter_facts(result)]
     comments = "".join(f"# {' '.join(line.splitlines())}\n" for line in header)
-    write_text(path, comments + text)
+    write_text(path, comments + _EARLIER_HEADER.sub("", text, count=1))
     _page(result).write(path.with_suffix(".html"))
     return {"config": str(path), "report": str(path.with_suffix(".html"))}
 

@@ -39,9 +39,10 @@ def parameters_of(config: Config, gas_measured: bool, keep: Collection[str]) -> 
     # Without a gas yield biogas is the growth, in kg. Adding one makes it m3, which a meter
     # that states its unit would contradict.
     tags = settings.opcua.tags if settings.opcua else {}
-    meters = (*tags.items(), *settings.log.columns.items())
+    meters = [name for name, tag in tags.items() if tag.unit]
+    meters += [name for name, column in settings.log.columns.items() if column.unit]
     tied = config.model.biogas_unit == "kg" and (
-        not gas_measured or any(meter.unit and name.endswith("biogas") for name, meter in meters)
+        not gas_measured or any(name.endswith("biogas") for name in meters)
     )
     found = []
     for field in PARAMETERS:

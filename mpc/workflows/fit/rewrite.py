@@ -43,7 +43,7 @@ def _changed(data: dict[str, Any], changes: Changes) -> dict[str, Any]:
 
 
 def _edited(text: str, location: Location, value: str) -> str:
-    node = yaml.compose(text, yaml.BaseLoader)
+    node: Any = yaml.compose(text, yaml.BaseLoader)
     for depth, key in enumerate(location):
         if isinstance(node, yaml.ScalarNode):
             return _replaced(text, node, _flow(location[depth:], value))

@@ -35,6 +35,11 @@ def is_trajectory(table: Table) -> bool:
     return bool(tanks) and table.origin is None and wanted <= set(table.names)
 
 
+def is_journal_export(table: Table) -> bool:
+    """Whether `gradostat report` wrote this table."""
+    return {"time", "step_seconds", "biogas_rate"} <= set(table.names)
+
+
 def find_columns(config: Config, table: Table) -> dict[str, Column]:
     """Each signal's column: the one that `log.columns` gives, or else the one of its name."""
     section, found, faults = config.settings.log, {}, []
@@ -78,7 +83,7 @@ def mean_before(values: Floats, table: Table, times: Floats, period: float) -> F
     known = np.isfinite(values)
     steps = np.floor((table.times[known] - times[0]) / period + JITTER).astype(int) + 1
     total, count = (np.bincount(steps, x, len(times))[: len(times)] for x in (values[known], None))
-    return ratio(total, count.astype(float), np.nan)
+    return ratio(total.astype(float), count.astype(float), np.nan)
 
 
 def held_rows(column: Column, table: Table) -> Floats:

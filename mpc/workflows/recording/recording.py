@@ -66,7 +66,7 @@ class Recording:
             return f"day {time:g}"
         moment = self.table.origin + timedelta(seconds=round(time * 86400))
         local = moment.astimezone(find_zone(self.timezone)).replace(tzinfo=None)
-        return local.isoformat(" ").removesuffix(":00").removesuffix(" 00:00")
+        return local.isoformat(" ", "seconds").removesuffix(":00").removesuffix(" 00:00")
 
     def span(self) -> str:
         return f"{self.label(self.table.times[0])} to {self.label(self.table.times[-1])}"
@@ -86,6 +86,8 @@ def load_recording(config_path: Path, log_path: Path) -> Recording:
     table = read_table(log_path, options, section="log")
     if len(table.times) < 3:
         raise InputError(f"{log_path}: a log needs at least 3 rows; give a longer export")
+    if tabular.is_journal_export(table):
+        table = _in_plant_time(table)
     spacing = float(np.median(np.diff(table.times)))
     config, notes = _on_the_logs_clock(_with_series(document, table), spacing)
     period = config.horizon().period
@@ -101,9 +103,7 @@ def load_recording(config_path: Path, log_path: Path) -> Recording:
     found = tabular.find_columns(config, table)
     if tabular.is_trajectory(table) and not config.model.objective.counted.all():
         found.pop("biogas", None)  # There it is the counted tanks' alone, not the meter's total.
-    gas = config.settings.log.biogas or (
-        "amount" if tabular.is_trajectory(table) else "mean" if spacing > 0.9 else "rate"
-    )
+    gas = config.settings.log.biogas or _usual_gas(table, spacing)
     measured, held = {}, {}
     for name, column in found.items():
         role = config.signals[name].role
@@ -115,7 +115,9 @@ def load_recording(config_path: Path, log_path: Path) -> Recording:
         elif role in (Role.GAS, Role.STATE):
             measured[name] = tabular.latest(column, table, times, period)
         elif np.isfinite(rows := tabular.held_rows(column, table)).all():
-            held[name] = rows
+            # The journal reads back, as a period starts, what acted in the one before.
+            late = role is Role.ACTUAL and tabular.is_journal_export(table)
+            held[name] = np.append(rows[1:], rows[-1]) if late else rows
     measured = {name: x for name, x in measured.items() if np.isfinite(x).any()}
     if not measured:
         raise InputError(
@@ -148,6 +150,16 @@ def _table_options(document: Document) -> TableOptions:
     return TableOptions.model_validate(options)
 
 
+def _in_plant_time(export: Table) -> Table:
+    """The journal's first column is the wall's clock, which `--speed` parts from the plant's."""
+    times = export.column("time")
+    if export.origin is None or not (np.diff(times) > 0).all():
+        return export
+    in_real_time = np.isclose(times[-1] - times[0], export.times[-1], rtol=0.01)
+    origin = export.origin - times[0] * _DAY if in_real_time else None
+    return replace(export, times=times, origin=origin)
+
+
 def _with_series(document: Document, table: Table) -> Config:
     """The log replaces the series, unless it lacks its columns and the series is at hand."""
     series = document.data.get("series")
@@ -176,6 +188,13 @@ def _on_the_logs_clock(config: Config, spacing: float) -> tuple[Config, list[str
     settings = config.settings.model_copy(update={"control": control or Control(period=spacing)})
     note = f"the log has a row every {duration(spacing)}, so that is the period here"
     return replace(config, settings=settings), [note]
+
+
+def _usual_gas(table: Table, spacing: float) -> str:
+    """A daily sheet lists the day's mean, and a historian the meter's reading."""
+    if tabular.is_trajectory(table):
+        return "amount"
+    return "mean" if spacing > 0.9 and not tabular.is_journal_export(table) else "rate"
 
 
 def _row_lengths(table: Table, spacing: float) -> Floats:
