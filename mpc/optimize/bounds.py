@@ -6,6 +6,7 @@ import numpy as np
 
 from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, carried, ratio
 from mpc.model.conditions import WATER, Conditions
+from mpc.model.gradostat import Store
 from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 
@@ -22,11 +23,22 @@ class StateBounds:
     high: Floats
 
 
-def state_bounds(grid: Grid, situation: Situation, tight: bool) -> StateBounds:
+def most_supply(grid: Grid, conditions: Conditions, store: Store | None) -> Floats:
+    """(steps, 2): each supply's max, or all that a full store could give if that is less."""
+    supply = conditions.supply_max[:, :WATER].copy()
+    if store:
+        stock = store.capacity / grid.durations + conditions.deliveries
+        supply[:, SUBSTRATE] = np.minimum(supply[:, SUBSTRATE], stock)
+    return supply
+
+
+def state_bounds(
+    grid: Grid, situation: Situation, tight: bool, store: Store | None = None
+) -> StateBounds:
     """The paper's Lemma 2, or with `tight` bounds for each tank and point."""
     conditions = situation.conditions
     feed_low = conditions.lowest_feed if situation.store_level is None else conditions.base
-    spare = ratio(conditions.supply_max[:, :WATER, None], conditions.water_in[:, None])
+    spare = ratio(most_supply(grid, conditions, store)[..., None], conditions.water_in[:, None])
     feed_high = np.clip(conditions.base + spare, conditions.lowest_feed, conditions.highest_feed)
     bounds = lemma_2(grid, situation, feed_low, feed_high)
     if tight and grid.is_monotone and np.isfinite(bounds.high).all():
@@ -37,10 +49,7 @@ def state_bounds(grid: Grid, situation: Situation, tight: bool) -> StateBounds:
 def lemma_2(grid: Grid, situation: Situation, feed_low: Floats, feed_high: Floats) -> StateBounds:
     """No tank holds more S, or more X + y S, than some feed or the initial state, nor less X."""
     kinetics = situation.kinetics
-    if situation.drift is not None:
-        push = situation.drift * grid.edges[-1]
-    else:
-        push = np.zeros((2, 1))
+    push = np.zeros((2, 1)) if situation.drift is None else situation.drift * grid.edges[-1]
     if grid.has_start and situation.state is not None:
         feed_low, feed_high = (np.vstack([f, situation.state[None]]) for f in (feed_low, feed_high))
     feed_high = feed_high + np.maximum(push, 0.0).max(axis=1, keepdims=True)

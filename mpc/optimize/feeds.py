@@ -8,6 +8,7 @@ import numpy as np
 from mpc.model.arrays import SUBSTRATE, Floats, Indices, ratio
 from mpc.model.conditions import WATER
 from mpc.model.feed_limits import FeedLimits
+from mpc.optimize.bounds import most_supply
 from mpc.optimize.frame import Frame
 
 if TYPE_CHECKING:
@@ -55,7 +56,8 @@ def _ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
     situation = frame.situation
     conditions = situation.conditions
     low, high = conditions.doses(conditions.lowest_feed), conditions.doses(conditions.highest_feed)
-    supply_min, supply_max = conditions.supply_min[:, :WATER], conditions.supply_max[:, :WATER]
+    supply_min = conditions.supply_min[:, :WATER]
+    supply_max = most_supply(frame.grid, conditions, frame.model.store)
     if frame.switches:
         varies = frame.switches.switchable.inflow_varies
         low, high = np.where(varies, 0.0, low), np.where(varies, np.inf, high)

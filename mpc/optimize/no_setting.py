@@ -26,12 +26,12 @@ _LIFTED = 1e3
 def explain_no_setting(trials: Trials, grid: Grid, tight: bool) -> NoReturn:
     switchable, situation = trials.switchable, trials.situation
     model, what = switchable.model, "design" if switchable.candidates else "setting of the pumps"
-    lifted_feed = _LIFTED * strongest_feeds(switchable, grid, situation).max()
+    lifted_feed = _LIFTED * strongest_feeds(switchable, grid).max()
 
     def is_infeasible(trial: Situation, budget: float = model.candidates.budget) -> bool:
         plant = replace(model, candidates=replace(model.candidates, budget=budget))
         choices = Switchable(plant, trial.conditions, switchable.builds)
-        feeds = np.minimum(strongest_feeds(choices, grid, trial), lifted_feed)
+        feeds = np.minimum(strongest_feeds(choices, grid), lifted_feed)
         statement, on = switched_program(choices, grid, trial, feeds, tight)
         anything = replace(statement.program, gain=0.0 * statement.program.gain)
         probe = _Probe(choices, on)

@@ -24,11 +24,13 @@ from mpc.solvers.names import DEFAULT_SOLVER
 from mpc.solvers.program import Status
 
 if TYPE_CHECKING:
-    from mpc.optimize.pumps import PumpPlanner
     from mpc.optimize.repair import Repair
 
 EXACT = 1e-5
 """The exactness error up to which the relaxed decisions are used as they are."""
+SAME_VALUE = 1e-7
+"""Objectives that differ by a smaller share than this are equal to the solvers."""
+_SLIGHT = 1e-2
 
 
 class Planner:
@@ -56,12 +58,15 @@ class Planner:
             Relaxation(model, self._grid, growth, self._solver, soft)
             for growth in (Growth.CONES, Growth.BOUNDED)
         )
+        self._pumps = None
+        if model.pumps.names:
+            from mpc.optimize.pumps import PumpPlanner
+
+            self._pumps = PumpPlanner(self, model, self._grid, self._tight, soft)
 
     def plan(self, situation: Situation) -> Plan:
         """Raises `InfeasibleError` or `SolverError` rather than return what cannot be trusted."""
-        if self._model.pumps.names:
-            return self._pumps.plan(situation)
-        return self.plan_as_set(situation)
+        return self._pumps.plan(situation) if self._pumps else self.plan_as_set(situation)
 
     def plan_as_set(self, situation: Situation) -> Plan:
         """The same, with every pipe and pump as the situation's conditions have it."""
@@ -88,12 +93,6 @@ class Planner:
         return relaxed
 
     @cached_property
-    def _pumps(self) -> "PumpPlanner":
-        from mpc.optimize.pumps import PumpPlanner
-
-        return PumpPlanner(self, self._model, self._grid, self._tight, self._soft)
-
-    @cached_property
     def _repair(self) -> "Repair":
         from mpc.optimize.repair import Repair
 
@@ -117,7 +116,7 @@ class Planner:
         return outcome, outcome.exactness_error(situation) if outcome.solved else np.inf
 
     def _solve_bounded(self, relaxation: Relaxation, situation: Situation) -> Outcome:
-        bounds = state_bounds(self._grid, situation, self._tight)
+        bounds = state_bounds(self._grid, situation, self._tight, self._model.store)
         if self._model.kinetics.monod.any() and not np.isfinite(bounds.high).all():
             raise InputError("Monod growth needs a limit on every decided feed; give each a max")
         return relaxation.solve(situation, bounds)
@@ -130,9 +129,9 @@ class Planner:
         probe = Relaxation(self._model, self._grid, Growth.BOUNDED, FALLBACK, self._soft)
 
         def is_infeasible(trial: Situation) -> bool:
-            bounds = state_bounds(self._grid, trial, self._tight)
+            bounds = state_bounds(self._grid, trial, self._tight, self._model.store)
             if not np.isfinite(bounds.high).all():
-                bounds = state_bounds(self._grid, situation, tight=False)
+                bounds = state_bounds(self._grid, situation, False, self._model.store)
             return probe.solve(trial, bounds).solution.status is Status.INFEASIBLE
 
         limits = conflicting_limits(self._model, situation, is_infeasible)
@@ -172,6 +171,11 @@ class Planner:
         size = max(abs(bound), abs(objective), 1e-3 * usual)
         if 0 < objective - bound <= EXACT * max(size, 0.1 * usual):
             bound = objective  # The two solvers' tolerances, not a real excess.
+        repaired = error > EXACT
+        if repaired and error < _SLIGHT and bound - objective <= SAME_VALUE * size:
+            # Slack that costs nothing is below the solver's notice, as in a tank whose leftovers
+            # are all converted downstream. The repaired point is then a relaxed optimum too.
+            error = real.exactness_error(situation)
         nodes = values[unknowns.nodes]
         broken = violations(grid, conditions, nodes) if model.limited_tanks.any() else {}
         if model.limited_supplies[WATER]:
@@ -189,7 +193,7 @@ class Planner:
             solver="ipopt" if self._always_local else relaxed.solver,
             solve_seconds=time.perf_counter() - started,
             fell_back=relaxed.solver != self._solver,
-            repaired=error > EXACT,
+            repaired=repaired,
             violations=broken,
             supply_values=self._supply_values(real),
         )

@@ -9,7 +9,6 @@ no small change, so flipping it over whole stretches of the horizon is tried as 
 import time
 from dataclasses import replace
 from itertools import cycle, product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,14 +19,12 @@ from mpc.model.schedule import SAME_TIME
 from mpc.optimize.builder import Builder
 from mpc.optimize.frame import discounted
 from mpc.optimize.grid import Grid
+from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.switch_rules import state_binaries
 from mpc.optimize.switchable import Switchable
 from mpc.optimize.trials import Trial, Trials
 from mpc.solvers.highs import best_choice
-
-if TYPE_CHECKING:
-    from mpc.optimize.planner import Planner
 
 # Proposals in one step of a loop, which goes on improving the same schedule, and from cold.
 _WARM_ROUNDS, _COLD_ROUNDS = 4, 20
@@ -43,7 +40,7 @@ class PumpPlanner:
     """In a loop (`soft`) it only improves the schedule; otherwise it also bounds all schedules."""
 
     def __init__(
-        self, planner: "Planner", model: Gradostat, grid: Grid, tight: bool, soft: bool
+        self, planner: Planner, model: Gradostat, grid: Grid, tight: bool, soft: bool
     ) -> None:
         self._planner, self._model, self._grid = planner, model, grid
         self._tight, self._soft = tight, soft

@@ -11,11 +11,12 @@ from mpc.model.arrays import BIOMASS, Flags, Floats, Indices
 from mpc.optimize.designs import all_designs, climb
 from mpc.optimize.grid import Grid
 from mpc.optimize.no_setting import explain_no_setting
+from mpc.optimize.planner import SAME_VALUE
 from mpc.optimize.situation import Plan
 from mpc.optimize.statement import Statement
 from mpc.optimize.switch_bounds import strongest_feeds
 from mpc.optimize.switched_program import switched_program
-from mpc.optimize.trials import SAME_VALUE, Trial, Trials
+from mpc.optimize.trials import Trial, Trials
 from mpc.optimize.water import is_admitted, misplaced_water
 from mpc.solvers.checked import FALLBACK, make_solver
 from mpc.solvers.program import Guess, Status
@@ -72,11 +73,10 @@ def search(trials: Trials, grid: Grid, tight: bool, watcher: Watcher = lambda _:
     assert best and best_relaxed
     plan = trials.plan_of(best)
     relaxed = max(best_relaxed.relaxed.objective, plan.objective)
+    error = plan.exactness_error if best_relaxed is best else best_relaxed.error
     if not complete and progress.bound < np.inf:
         relaxed = max(relaxed, progress.bound)
-    plan = replace(
-        plan, relaxed_objective=relaxed, exactness_error=best_relaxed.error, gap=progress.gap
-    )
+    plan = replace(plan, relaxed_objective=relaxed, exactness_error=error, gap=progress.gap)
     return Found(plan, best.setting, best_relaxed.setting, complete)
 
 
@@ -137,7 +137,7 @@ class _Searcher:
     @cached_property
     def _statement(self) -> tuple[Statement, Indices]:
         switchable, situation = self._switchable, self._trials.situation
-        feed_high = strongest_feeds(switchable, self._grid, situation)
+        feed_high = strongest_feeds(switchable, self._grid)
         return switched_program(switchable, self._grid, situation, feed_high, self._tight)
 
     @property

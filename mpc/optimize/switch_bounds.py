@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc.errors import InputError
-from mpc.model.arrays import SUBSTRATE, Floats, ratio
-from mpc.model.conditions import WATER
-from mpc.optimize.bounds import StateBounds, lemma_2
+from mpc.model.arrays import Floats, ratio
+from mpc.optimize.bounds import StateBounds, lemma_2, most_supply
 from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 from mpc.optimize.switchable import Switchable
@@ -38,20 +37,16 @@ class SwitchBounds:
     """(steps, 2, tanks): the most that a feed can be, which is finite."""
 
 
-def strongest_feeds(switchable: Switchable, grid: Grid, situation: Situation) -> Floats:
+def strongest_feeds(switchable: Switchable, grid: Grid) -> Floats:
     """(steps, 2, tanks): each feed's max, or a whole supply in the least water that can enter."""
     conditions, model = switchable.closed, switchable.model
-    supply = conditions.supply_max[:, :WATER].copy()
-    if model.store:
-        stock = model.store.capacity / grid.durations + conditions.deliveries
-        supply[:, SUBSTRATE] = np.minimum(supply[:, SUBSTRATE], stock)
     water = conditions.water_in.copy()
     for tank in np.flatnonzero(switchable.inflow_varies & model.decided.any(axis=0)):
         gains = switchable.inflow_gain[:, switchable.ends == tank]
         cases = np.column_stack([switchable.closed_inflow[:, tank], gains])
         cases, case_of_step = np.unique(cases, axis=0, return_inverse=True)
         water[:, tank] = np.array([_least_inflow(case) for case in cases])[case_of_step]
-    spare = ratio(supply[:, :, None], water[:, None])
+    spare = ratio(most_supply(grid, conditions, model.store)[..., None], water[:, None])
     return np.clip(conditions.base + spare, conditions.lowest_feed, conditions.highest_feed)
 
 

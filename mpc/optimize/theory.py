@@ -16,7 +16,7 @@ from mpc.optimize.relaxation import Relaxation
 from mpc.optimize.situation import Situation
 from mpc.optimize.statement import Growth
 from mpc.optimize.water import trapped_tanks, water_lacking
-from mpc.solvers.checked import FALLBACK
+from mpc.solvers.names import DEFAULT_SOLVER
 
 _NEAR = 1e-6
 # Each statement holds if all of the first conditions do, and all of one of the other two sets.
@@ -49,7 +49,7 @@ class Exactness:
     theorem_1: tuple[Failure, ...]
     corollary_1: tuple[Failure, ...]
     error: float | None
-    """The exactness error of T <= r(S, X) alone, or of Monod's envelope; None if not solved."""
+    """The steady state's exactness error, if there is one."""
 
 
 def exactness_conditions(model: Gradostat, bounds: str = "tight") -> Exactness:
@@ -154,14 +154,16 @@ def _solution(
         raise GradostatError("the plant works only once some candidates are built")
     situation, planner = (
         Situation(conditions, model.kinetics),
-        Planner(model, None, FALLBACK, bounds),
+        Planner(model, None, bounds=bounds),
     )
     plan = planner.plan_as_set(situation)
     error = plan.exactness_error
     if not model.kinetics.monod.any():
-        bare = Relaxation(model, Grid.of(None), Growth.CONES, FALLBACK, False).solve(situation)
+        # The theorem is of T <= r(S, X) alone, with no underestimators.
+        bare = Relaxation(model, Grid.of(None), Growth.CONES, DEFAULT_SOLVER, False).solve(
+            situation
+        )
         if bare.solved:
-            error = bare.exactness_error(situation)
             plan = planner.read(situation, bare, bare, error, 0.0)
     return plan.states[0], plan.feeds[0], float(plan.biogas[0] @ model.objective.counted), error
 

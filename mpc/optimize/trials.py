@@ -2,20 +2,14 @@
 
 import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpc.model.arrays import Flags
+from mpc.optimize.planner import SAME_VALUE, Planner
 from mpc.optimize.relaxation import Outcome
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.switchable import Switchable
-
-if TYPE_CHECKING:
-    from mpc.optimize.planner import Planner
-
-SAME_VALUE = 1e-7
-"""Objectives that differ by a smaller share than this are equal to the solvers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +36,7 @@ class Trial:
 class Trials:
     """`best` leads under the true kinetics and `best_relaxed` under the relaxation."""
 
-    def __init__(self, planner: "Planner", switchable: Switchable, situation: Situation) -> None:
+    def __init__(self, planner: Planner, switchable: Switchable, situation: Situation) -> None:
         self.planner, self.switchable, self.situation = planner, switchable, situation
         self.best: Trial | None = None
         self.best_relaxed: Trial | None = None

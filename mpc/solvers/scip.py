@@ -32,6 +32,7 @@ _PARAMETERS: dict[str, Any] = {
     "constraints/components/propfreq": -1,
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
+    "lp/pricing": "d",  # Devex halves the time of a long horizon's first LP.
     # These two take most of the time on the wheels, and save few nodes.
     "separating/aggregation/freq": -1,
     "branching/relpscost/maxreliable": 1,
