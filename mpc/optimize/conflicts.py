@@ -49,7 +49,7 @@ def conflicting_limits(
 
 def _limits_in_force(model: Gradostat, conditions: Conditions) -> dict[str, float]:
     channels = conditions.channels
-    lifted = {}
+    lifted: dict[str, float] = {}
     for group, value in _LIFTED.items():
         columns = channels.groups[group]
         in_force = (conditions.values[:, columns] != value).any(axis=0)
