@@ -57,10 +57,12 @@ def transport(
     rows = builder.equations(states.shape, inflow[at])
     builder.add(rows[:, frame.model.decided], -1.0, doses[at])
     builder.add(rows, turnover[at, None], states)
-    source, target, diffusion = network.source, network.target, conditions.diffusion[at, None]
-    builder.add(rows[..., target], -conditions.flow[at, None] - diffusion, states[..., source])
-    back = frame.model.diffusing_pipes  # Leaving the others out makes a sparser factorisation.
-    builder.add(rows[..., source[back]], -diffusion[..., back], states[..., target[back]])
+    diffusion, back = conditions.diffusion[at, None], frame.model.diffusing_pipes
+    for into, out_of, water in (
+        (network.target, network.source, conditions.flow[at, None] + diffusion),
+        (network.source[back], network.target[back], diffusion[..., back]),
+    ):
+        builder.link(rows[..., into], -water, states[..., out_of], (into, out_of))
     if switches and switched is not None:
         # Each end trades its own water for the other end's, and for more or less of its feed.
         ends = switches.switchable.ends

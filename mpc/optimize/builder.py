@@ -69,6 +69,7 @@ class Builder:
         # Written in the first run only.
         self._rows, self._columns, self._rewarded, self._binary = _Tape(), _Tape(), _Tape(), _Tape()
         self._cones = _Tape(), _Tape(), _Tape()
+        self._links = _Tape(), _Tape(), _Tape(), _Tape()
 
     def variables(
         self,
@@ -108,6 +109,19 @@ class Builder:
         self._write(
             (self._rows, rows), (self._columns, variables), tape=self._entries, values=coefficient
         )
+
+    def link(
+        self,
+        rows: Indices,
+        coefficient: Numbers,
+        variables: Indices,
+        tanks: tuple[Indices, Indices],
+    ) -> None:
+        """`add`, where the rows belong to one of `tanks` and the variables to the other."""
+        self.add(rows, coefficient, variables)
+        if self._replay is None:
+            for tape, indices in zip(self._links, (rows, variables, *tanks), strict=True):
+                tape.write(indices, rows.shape)
 
     def reward(self, coefficient: Numbers, variables: Indices) -> None:
         """Add coefficient · variable to the objective, which is maximised."""
@@ -164,10 +178,12 @@ class Builder:
         places, self._slots = np.unique(keys, return_inverse=True)
         columns, rows = np.divmod(places, self._row_count)
         self._rewarded.rewind(np.intp)
+        link_rows, link_columns, *tanks = (tape.rewind(np.intp) for tape in self._links)
         return Structure(
             (self._row_count, self._variable_count),
             rows,
             columns,
             np.array([tape.rewind(np.intp) for tape in self._cones]),
             self._binary.rewind(bool),
+            np.array([places.searchsorted(link_columns * self._row_count + link_rows), *tanks]),
         )

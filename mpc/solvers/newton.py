@@ -22,6 +22,9 @@ from mpc.solvers.subproblems import EqualityQp, InequalityQp, Linearisation, Ste
 
 _MAX_STEPS = 40
 _HELD_STEPS = 20
+_BLOCK_STEPS = 40
+# Blocks pay from about this many tanks, and this many steps.
+_MANY_PARTS, _MANY_STEPS = 100, 12
 # With no cuts to stop it, a step may overshoot to a negative concentration.
 _HELD_SHRINK = 0.3
 _LONGEST_PAUSE = 32
@@ -42,6 +45,8 @@ class Newton:
         self._held: EqualityQp | None = None
         self._example: tuple[ConeProgram, Linearisation, Floats] | None = None
         self._pause = self._paused = 0
+        parts = len(np.unique(structure.links[1:]))
+        self._in_blocks = parts >= _MANY_PARTS and structure.cones.shape[1] >= _MANY_STEPS * parts
 
     @cached_property
     def _quick(self) -> InequalityQp:
@@ -59,7 +64,7 @@ class Newton:
             self._example = program, point, guess.x
         if self._paused:
             self._paused -= 1
-        elif solution := self._by_equations(program, point):
+        elif solution := self._by_equations(program, point, guess.x):
             self._pause = 0
             return solution
         else:
@@ -70,12 +75,27 @@ class Newton:
             self._example = program, point, solution.x
         return solution
 
-    def _by_equations(self, program: ConeProgram, point: Linearisation) -> Solution | None:
-        qp = self._held = self._held or EqualityQp(program)
+    def _by_equations(
+        self, program: ConeProgram, point: Linearisation, x: Floats
+    ) -> Solution | None:
+        if self._in_blocks:
+            from mpc.solvers.blocks import BlockQp
+
+            self._held = self._held or BlockQp(program)
+            if solution := self._hold(self._held, program, point, _BLOCK_STEPS):
+                return solution
+            # This plant's tanks reach too far into one another.
+            self._in_blocks, self._held, self._example = False, None, (program, point, x)
+        self._held = self._held or EqualityQp(program)
+        return self._hold(self._held, program, point, _HELD_STEPS)
+
+    def _hold(
+        self, qp: EqualityQp, program: ConeProgram, point: Linearisation, steps: int
+    ) -> Solution | None:
         if self._example:
             qp.assume(*self._example)
             self._example = None
-        for count in range(1, _HELD_STEPS + 1):
+        for count in range(1, steps + 1):
             step = qp.solve(program, point)
             if not step.solved:
                 break

@@ -28,7 +28,8 @@ class Structure:
     """What stays the same from solve to solve.
 
     `rows` and `columns` place the entries of A, sorted by column and then by row. `cones` is
-    (3, cones): the variables behind a, b and t.
+    (3, cones): the variables behind a, b and t. `links` is (3, links): the entries that join two
+    of the problem's natural parts, and the numbers of those parts.
     """
 
     shape: tuple[int, int]
@@ -36,6 +37,7 @@ class Structure:
     columns: Indices
     cones: Indices
     binary: Flags
+    links: Indices
 
     @cached_property
     def column_starts(self) -> Indices:

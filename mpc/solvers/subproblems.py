@@ -9,6 +9,7 @@ objective, weighted by the cone's dual and with a + b frozen.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -79,39 +80,38 @@ class Step:
     cone_duals: Floats
 
 
-class _Qp:
+class _Form:
     """The program's rows, a tangent for each cone, and then `extra` rows at the given places."""
 
-    def __init__(
-        self, structure: Structure, extra: int, rows: Indices, columns: Indices, options: Any
-    ) -> None:
+    def __init__(self, structure: Structure, extra: int, rows: Indices, columns: Indices) -> None:
         (self._first_cone, size), (a, b, t) = structure.shape, structure.cones
         self._first_extra = self._first_cone + len(t)
+        self._shape = self._first_extra + extra, size
         tangents = np.tile(np.arange(self._first_cone, self._first_extra), 3)
         self._rows = np.r_[structure.rows, tangents, self._first_extra + rows]
         self._columns = np.r_[structure.columns, a, b, t, columns]
-        self._matrix = SparseLayout((self._first_extra + extra, size), self._rows, self._columns)
         self._hessian = SparseLayout((size, size), np.r_[a, b, a, b], np.r_[a, b, b, a])
-        self._call = ConicCall(
-            "piqp", {"a": self._matrix.sparsity, "h": self._hessian.sparsity}, {"piqp": options}
-        )
         self._ones = np.ones(len(t))
 
-    def _pose(self, program: ConeProgram, point: Linearisation, *extra: Floats) -> Floats:
-        """Set the objective, and return the entries of the rows."""
-        # w = slopes[0] · x_a − slopes[1] · x_b, and the tangent has each share once more.
-        slopes = point.shares * program.cone_factors
+    def _connect(self, options: Any, kept: Any = slice(None)) -> tuple[ConicCall, SparseLayout]:
+        matrix = SparseLayout(self._shape, self._rows[kept], self._columns[kept])
+        sparsities = {"a": matrix.sparsity, "h": self._hessian.sparsity}
+        return ConicCall("piqp", sparsities, {"piqp": options}), matrix
+
+    def _entries(self, program: ConeProgram, point: Linearisation, *extra: Floats) -> Floats:
+        tangents = -(point.shares**2) * program.cone_factors
+        return np.concatenate([program.entries, tangents.ravel(), self._ones, *extra])
+
+    def _set_objective(self, call: ConicCall, program: ConeProgram, point: Linearisation) -> None:
+        slopes = point.shares * program.cone_factors  # w = slopes[0] · x_a − slopes[1] · x_b
         weighted = 2 * point.curvature * slopes
         mixed = -weighted[0] * slopes[1]
         hessian = np.concatenate([(weighted * slopes).ravel(), mixed, mixed])
-        self._call.inputs["h"][:] = self._hessian.store(hessian)
-        np.negative(program.gain, out=self._call.inputs["g"])
-        return np.concatenate(
-            [program.entries, (-slopes * point.shares).ravel(), self._ones, *extra]
-        )
+        call.inputs["h"][:] = self._hessian.store(hessian)
+        np.negative(program.gain, out=call.inputs["g"])
 
 
-class InequalityQp(_Qp):
+class InequalityQp(_Form):
     """The QP as it stands, by PIQP's interior-point method. It works from any point.
 
     The standing cuts t <= a and t <= b, true of every cone, keep a poor tangent from going far.
@@ -120,14 +120,15 @@ class InequalityQp(_Qp):
     def __init__(self, structure: Structure, careful: bool = False) -> None:
         a, b, t = structure.cones
         cuts = np.tile(np.arange(2 * len(t)), 2)
-        super().__init__(
-            structure, 2 * len(t), cuts, np.r_[a, b, t, t], _CAREFUL if careful else _QUICK
-        )
+        super().__init__(structure, 2 * len(t), cuts, np.r_[a, b, t, t])
+        self._call, self._matrix = self._connect(_CAREFUL if careful else _QUICK)
         self._call.inputs["lba"][:] = -np.inf
 
     def solve(self, program: ConeProgram, point: Linearisation) -> Step:
         inputs, outputs, rows = self._call.inputs, self._call.outputs, self._first_cone
-        entries = self._pose(program, point, -program.cone_factors.ravel(), self._ones, self._ones)
+        self._set_objective(self._call, program, point)
+        cuts = -program.cone_factors.ravel(), self._ones, self._ones
+        entries = self._entries(program, point, *cuts)
         # PIQP prints a warning for a row with no limit, so such a row becomes 0 <= 1.
         free = np.isinf(program.row_low) & np.isinf(program.row_high)
         entries[: len(program.entries)][free[program.structure.rows]] = 0.0
@@ -140,7 +141,7 @@ class InequalityQp(_Qp):
         return Step(solved, True, outputs["x"].copy(), duals[:rows], cone_duals)
 
 
-class EqualityQp(_Qp):
+class EqualityQp(_Form):
     """The QP with every cone, and the limits thought to bind, held as equations.
 
     That is one linear system. If its answer keeps the other limits, and each held one pushes the
@@ -151,36 +152,58 @@ class EqualityQp(_Qp):
         is_bounded = np.isfinite(program.low) | np.isfinite(program.high)
         is_bounded[program.structure.cones[2]] = False  # Where t = 0 binds, this form gives up.
         bounded = self._bounded = np.flatnonzero(is_bounded)
-        super().__init__(program.structure, len(bounded), np.arange(len(bounded)), bounded, _DIRECT)
-        self._call.inputs["lbx"][:], self._call.inputs["ubx"][:] = -np.inf, np.inf
+        super().__init__(program.structure, len(bounded), np.arange(len(bounded)), bounded)
         self._bound_entries, self._zeros = np.ones(len(bounded)), 0.0 * self._ones
         self._at_low = self._at_high = np.zeros(self._first_extra + len(bounded), dtype=bool)
 
     def assume(self, program: ConeProgram, point: Linearisation, x: Floats) -> None:
         """Hold the limits that `x` reaches, and whatever only costs at its least."""
         low, high = self._limits(program)
-        levels = self._levels(self._pose(program, point, self._bound_entries), x)
+        levels = self._levels(self._entries(program, point, self._bound_entries), x)
         self._at_low, self._at_high = levels < low + _REACHED, levels > high - _REACHED
         self._at_low[self._first_extra :] |= program.gain[self._bounded] < 0
         self._at_high &= ~self._at_low
 
     def solve(self, program: ConeProgram, point: Linearisation) -> Step:
-        inputs, outputs = self._call.inputs, self._call.outputs
         low, high = self._limits(program)
         equation = low == high
         at_low, at_high = self._at_low & (low > -np.inf), self._at_high & (high < np.inf)
         held = equation | at_low | at_high
-        entries = self._pose(program, point, self._bound_entries)
-        inputs["a"][:] = self._matrix.store(entries * held[self._rows])
-        inputs["lba"][:] = inputs["uba"][:] = np.where(held, np.where(at_high, high, low), 0.0)
-        solved, x, duals = self._call(), outputs["x"].copy(), outputs["lam_a"].copy()
+        entries = self._entries(program, point, self._bound_entries)
+        targets = np.where(held, np.where(at_high, high, low), 0.0)
+        whole, solved, x, duals = self._solve(program, point, entries * held[self._rows], targets)
 
         levels = self._levels(entries, x)
         self._at_low = (at_low & (duals < _UNDECIDED)) | (levels < low - _OVERSTEP)
         self._at_high = (at_high & (duals > -_UNDECIDED)) | (levels > high + _OVERSTEP)
         settled = (equation | ((self._at_low == at_low) & (self._at_high == at_high))).all()
         rows, extra = self._first_cone, self._first_extra
-        return Step(solved, bool(settled), x, duals[:rows], duals[rows:extra])
+        return Step(solved, whole and bool(settled), x, duals[:rows], duals[rows:extra])
+
+    @cached_property
+    def _whole(self) -> tuple[ConicCall, SparseLayout]:
+        return self._connect_directly()
+
+    def _solve(
+        self, program: ConeProgram, point: Linearisation, entries: Floats, targets: Floats
+    ) -> tuple[bool, bool, Floats, Floats]:
+        """Whether nothing was left out, whether the rest was solved, then x and the duals."""
+        call, matrix = self._whole
+        self._set_objective(call, program, point)
+        return True, *self._solve_equations(call, matrix.store(entries), targets)
+
+    def _connect_directly(self, kept: Any = slice(None)) -> tuple[ConicCall, SparseLayout]:
+        call, matrix = self._connect(_DIRECT, kept)
+        call.inputs["lbx"][:], call.inputs["ubx"][:] = -np.inf, np.inf
+        return call, matrix
+
+    @staticmethod
+    def _solve_equations(
+        call: ConicCall, matrix: Floats, targets: Floats
+    ) -> tuple[bool, Floats, Floats]:
+        call.inputs["a"][:] = matrix
+        call.inputs["lba"][:] = call.inputs["uba"][:] = targets
+        return call(), call.outputs["x"].copy(), call.outputs["lam_a"].copy()
 
     def _limits(self, program: ConeProgram) -> tuple[Floats, Floats]:
         return (

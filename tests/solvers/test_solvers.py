@@ -1,5 +1,6 @@
 """The default against Clarabel, and what happens when a solver fails or lies."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from pytest import approx
 
 import mpc
+from benchmarks.plants import chain
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Situation
 from mpc.solvers.clarabel import Clarabel
@@ -35,6 +37,19 @@ def test_warm_starts_give_the_answers_of_cold_solves_through_jumps(tmp_path, see
         cold = Planner(model, horizon, "clarabel").plan(situation)
         assert (plan.solver, plan.objective) == ("casadi", approx(cold.objective, rel=2e-6))
         state = plan.states[1] * (10 ** rng.uniform(-2, 2, state.shape) if step % 5 == 4 else 1)
+
+
+@pytest.mark.parametrize("side_water", [1, 0], ids=["fed all along", "one long series"])
+def test_a_plant_large_enough_for_blocks_agrees_with_clarabel(tmp_path, side_water):
+    data = json.loads(chain(100, 12, tmp_path).read_text())
+    for tank in list(data["tanks"].values())[1:]:
+        tank["water_in"] = side_water
+    config = config_from(data, tmp_path)
+    default, second = (
+        mpc.plan(config.with_solver(name)).summary for name in ("casadi", "clarabel")
+    )
+    assert default["solver"] == "casadi"
+    assert default["objective"] == approx(second["objective"], rel=1e-6)
 
 
 def gives_up(*_):
