@@ -152,3 +152,16 @@ def test_each_config_has_a_state_directory_of_its_own(tmp_path):
     with Run(paths[0], "--steps", 1, env=env) as a, Run(paths[1], "--steps", 1, env=env) as b:
         assert (a.finish(), b.finish()) == (0, 0)
     assert [len(journal_rows(f)) for f in (tmp_path / "home" / "gradostat").iterdir()] == [1, 1]
+
+
+def test_control_returns_when_the_spare_hangs_too(tmp_path):
+    with Run(four_tanks(tmp_path), *FAST, "--state-dir", tmp_path) as run:
+        run.takes(1, outcome="ok")
+        worker, spare = run.workers()
+        run.until(lambda: spare.cpu_percent(0.5) == 0)
+        spare.suspend()
+        worker.suspend()
+        run.until(lambda: gone(worker) and gone(spare))
+        run.takes(1, outcome="ok")
+    seen = {(row["mode"], row["outcome"]) for row in journal_rows(tmp_path)}
+    assert seen - {("standby", "late")} == {("active", "ok"), ("holding", "late")}

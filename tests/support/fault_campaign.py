@@ -32,8 +32,11 @@ def at_plc(kind, tag, value, rig):
 
 
 @contextmanager
-def on_link(action, arguments, rig):
-    getattr(rig.link, action)(*arguments)
+def on_link(action, rig):
+    if action == "slow":
+        rig.link.slow(0.4 * rig.period_seconds)  # A step makes four requests or more.
+    else:
+        getattr(rig.link, action)()
     yield
     rig.link.restore()
 
@@ -129,9 +132,9 @@ def _doubted(reason):
 FAULTS = {
     "server down": (_plc("outage"), _UNREACHABLE),
     "server restarts with new namespace indexes": (_plc("restart"), _UNREACHABLE),
-    "link cut": (partial(on_link, "cut", ()), _UNREACHABLE),
-    "link loses all traffic": (partial(on_link, "black_hole", ()), _UNREACHABLE),
-    "link slowed": (partial(on_link, "slow", (0.1,)), ("skipped_periods_total", {})),
+    "link cut": (partial(on_link, "cut"), _UNREACHABLE),
+    "link loses all traffic": (partial(on_link, "black_hole"), _UNREACHABLE),
+    "link slowed": (partial(on_link, "slow"), ("skipped_periods_total", {})),
     "replies later than the timeout": (_plc("slow", value=1.2), _UNREACHABLE),
     "server takes 3 nodes a request": (_plc("limit", value=3), _IN_CONTROL),
     "server refuses timestamps in writes": (_plc("strict"), _IN_CONTROL),
