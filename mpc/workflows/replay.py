@@ -167,7 +167,8 @@ def replay(
         outcomes.append(record.outcome)
         if estimate := record.estimate:
             for name, error in estimate.prediction_errors.items():
-                predicted[name][plant.sampled_at(name)] = record.readings[name].value - error
+                expected = record.readings[name].value - error
+                predicted[name][plant.sampled_at(name)] = max(expected, 0.0)
         if time >= start:
             outliers.update(estimate.outliers if estimate else ())
             distrusted.update(record.doubts.keys())

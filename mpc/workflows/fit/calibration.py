@@ -74,7 +74,7 @@ def fit(
 
     report("scoring")
     whole = replace(Experiment.of(recording), model=model)
-    predicted = whole.measured - whole.filtered(kalman)[0]
+    predicted = np.maximum(whole.measured - whole.filtered(kalman)[0], 0.0)
     alone = OpenLoop(whole).signals(model.kinetics, regression.first_state(regression.unknowns))
     columns = {name: at for at, name in enumerate(measured_kinds(model)) if name in log.measured}
     return Calibration(
