@@ -20,6 +20,8 @@ SPECIES = ("substrate", "biomass")
 def ratio(numerator: Floats | float, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """numerator / denominator, and `otherwise` where the denominator is not positive."""
     positive = denominator > 0
+    if np.count_nonzero(positive) == positive.size:
+        return numerator / denominator
     return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)
 
 
@@ -30,4 +32,6 @@ def totals(bins: Indices, amounts: Floats, count: int = 0) -> Floats:
 
 def carried(water: Floats, concentration: Floats) -> Floats:
     """The mass flow water · concentration, where no water carries nothing even under no limit."""
+    if np.count_nonzero(water) == water.size:
+        return water * concentration
     return water * np.where(water > 0, concentration, 0.0)

@@ -46,8 +46,10 @@ class FeedLimits:
             reach_low = np.minimum(np.fmax(last_feeds - move, low), high)
             high = np.maximum(np.fmin(last_feeds + move, high), low)
             low = _shrunk(reach_low, low, base, water, supply_max)
-        attainable = np.minimum(carried(water, high - base).sum(axis=1), supply_max)
-        supply_min = np.minimum(conditions.supply_min[0, :WATER], attainable)
+        supply_min = conditions.supply_min[0, :WATER]
+        if max(supply_min) > 0:
+            attainable = np.minimum(carried(water, high - base).sum(axis=1), supply_max)
+            supply_min = np.minimum(supply_min, attainable)
         return cls(base, low, high, water, supply_min, supply_max)
 
     def doses(self, feeds: Floats) -> Floats:
@@ -74,7 +76,7 @@ class FeedLimits:
         feeds = np.minimum(np.maximum(feeds, self.low), self.high)
         feeds = _shrunk(feeds, self.low, self.base, self.water_in, self.supply_max)
         missing = self.supply_min - self.supplied(feeds)
-        if (missing > 0).any():
+        if max(missing) > 0:
             alone = ratio(np.maximum(missing, 0.0)[:, None], self.water_in)
             room = np.minimum(self.high - feeds, alone)
             share = np.clip(ratio(missing, room @ self.water_in), 0.0, 1.0)
@@ -85,7 +87,7 @@ class FeedLimits:
 def _shrunk(feeds: Floats, floor: Floats, base: Floats, water: Floats, most: Floats) -> Floats:
     """Move `feeds` towards `floor` just far enough that each species' supply is at most `most`."""
     excess = (feeds - base) @ water - most
-    if not (excess > 0).any():
+    if max(excess) <= 0:
         return feeds
-    share = np.clip(ratio(excess, (feeds - floor) @ water), 0.0, 1.0)
+    share = np.minimum(ratio(np.maximum(excess, 0.0), (feeds - floor) @ water), 1.0)
     return np.maximum(feeds - share[:, None] * (feeds - floor), floor)

@@ -54,11 +54,13 @@ class Schedule:
         means = gained / (edges[1:] - edges[:-1])[:, None]
 
         feeds, _ = self._feed_columns
-        values, loads, water = np.split(means, len(self.varying) + np.array([0, len(feeds)]), 1)
+        loads_at, water_at = len(self.varying), len(self.varying) + len(feeds)
+        values, loads, water = means[:, :loads_at], means[:, loads_at:water_at], means[:, water_at:]
         flowing = water > 1e-9 * self._peak_water
         values[:, feeds] = np.where(flowing, ratio(loads, water), values[:, feeds])
         # Differences of running totals carry rounding, which must not step outside the data.
-        return self._conditions(np.clip(values, *self._range))
+        least, most = self._range
+        return self._conditions(np.minimum(np.maximum(values, least), most))
 
     def mean(self) -> Conditions:
         """The mean over the whole table, as one step."""
