@@ -1,86 +1,27 @@
-"""The `gradostat` command. Each subcommand imports what it needs only once it runs."""
+"""The `gradostat` command. This module loads little, so that `main` gets to run early."""
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from typing import Annotated
 
-import typer
-
-from mpc.cli import (
-    certificate,
-    check,
-    common,
-    design,
-    fit,
-    init,
-    plan,
-    plant,
-    replay,
-    report,
-    run,
-    simulate,
-    steady,
-    study,
-)
 from mpc.errors import GradostatError
 
 # The matrices are small: more threads cost more than they give, and starve parallel runs.
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _INTERRUPTED = 130
-
-app = typer.Typer(
-    name="gradostat",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    # Rich's help takes several times as long as the rest of the start.
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"gradostat {version('gradostat-mpc')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _gradostat(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Receding-horizon control of a network of bioreactors.
-
-    Try `gradostat simulate`, then `gradostat init` to describe a plant of your own.
-    """
-
-
-# Commands, in the order of the help.
-app.command()(init.init)
-app.command()(check.check)
-app.command()(fit.fit)
-app.command()(replay.replay)
-app.command()(simulate.simulate)
-app.command()(study.study)
-app.command()(plan.plan)
-app.command()(steady.steady)
-app.command()(design.design)
-app.command()(run.run)
-app.command()(plant.plant)
-app.command()(report.report)
-app.command()(certificate.certificate)
+_SERVICES = (["run"], ["plant"])
 
 
 def main() -> None:
     """The entry point of the process."""
+    if sys.argv[1:2] in _SERVICES:
+        # These wait until the service's Lifecycle takes them, instead of killing it as it loads.
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
+    from mpc.cli import common
+
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     with suppress(AttributeError):
@@ -95,6 +36,8 @@ def main() -> None:
 
 def invoke(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit code."""
+    from mpc.cli import common
+
     as_json = "--json" in arguments and not {"-h", "--help"} & set(arguments)
     try:
         with ExitStack() as stack:
@@ -115,6 +58,8 @@ def invoke(arguments: Sequence[str]) -> int:
 
 
 def _outcome(arguments: Sequence[str]) -> tuple[int, str]:
+    from mpc.cli.commands import app
+
     try:
         app(list(arguments), prog_name="gradostat")
     except SystemExit as end:

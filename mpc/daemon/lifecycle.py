@@ -34,6 +34,7 @@ class Lifecycle:
         """Ends the block quietly on SIGTERM or SIGINT.
 
         Work under way has a moment to reach its next `pulse`; after that it is interrupted.
+        A signal that was blocked until now is taken now, and is ignored after the block.
         """
         handlers = {
             signal.SIGTERM: self._on_stop,
@@ -42,6 +43,7 @@ class Lifecycle:
             signal.SIGALRM: self._interrupt,
         }
         before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+        blocked = signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
         try:
             yield
         except BaseException:
@@ -50,7 +52,8 @@ class Lifecycle:
         finally:
             self.wind_down()
             for number, handler in before.items():
-                signal.signal(number, signal.SIG_IGN if self.stopping else handler)
+                ignored = self.stopping or number in blocked
+                signal.signal(number, signal.SIG_IGN if ignored else handler)
 
     def pulse(self) -> None:
         """Show that the main thread is alive. Raises Stopped if it is time to go."""

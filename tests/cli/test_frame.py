@@ -22,8 +22,10 @@ def with_command(body):
     return f"""
 import ctypes, os
 from mpc import cli, errors
-@cli.app.command()
-def trial(as_json: cli.common.JsonOption = False):
+from mpc.cli import common
+from mpc.cli.commands import app
+@app.command()
+def trial(as_json: common.JsonOption = False):
     {body}
 cli.main()
 """
@@ -44,7 +46,7 @@ def test_version(capfd):
 def test_json_is_alone_on_stdout_whoever_else_prints():
     body = (
         "print('python'); os.write(1, b'raw'); ctypes.CDLL(None).printf(b'buffered'); "
-        "cli.common.print_json({'gap': float('nan'), 'list': (1, float('inf'))})"
+        "common.print_json({'gap': float('nan'), 'list': (1, float('inf'))})"
     )
     done = python(with_command(body), "trial", "--json")
     assert strict_json(done.stdout) == {"gap": None, "list": [1, None]}
