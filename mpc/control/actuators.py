@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from math import inf, nan
+from math import nan
 from typing import Any
 
 import numpy as np
 
 from mpc.control.moves import Move
+from mpc.control.rounding import FLOAT_ROUNDING, fitted_to_tags
 from mpc.control.validation import is_on
 from mpc.model.arrays import Flags, Floats
 from mpc.model.gradostat import Gradostat
@@ -15,7 +16,6 @@ from mpc.model.schedule import SAME_TIME
 from mpc.plants.protocol import Plant, Reading
 
 _BEATS = 2**15  # The heartbeat wraps where an Int16 does, long before a Float stops counting.
-_FLOAT_ROUNDING = 1e-6
 
 
 @dataclass(eq=False)
@@ -32,6 +32,8 @@ class Actuators:
     def __init__(self, model: Gradostat, plant: Plant, tolerance: float) -> None:
         self._model, self._plant, self._tolerance = model, plant, tolerance
         self._feeds = model.feed_signals
+        places = map(tuple, np.argwhere(model.decided).tolist())
+        self._places = dict(zip(self._feeds, places, strict=True))
         self._actuals = tuple(f"{feed}.actual" for feed in self._feeds)
         self._enables = tuple(f"{feed}.enable" for feed in self._feeds)
         self._switches = frozenset(("permit", *self._enables))
@@ -96,7 +98,9 @@ class Actuators:
         chosen = move.chosen[decided].tolist()
         values = {feed: wanted[feed] for feed, on in zip(self._feeds, chosen, strict=True) if on}
         if hasattr(self._plant, "representable"):
-            values = self._fitted_to_tags(values, move, sent)
+            places = {feed: self._places[feed] for feed in values}
+            values, unfit = fitted_to_tags(move, places, self._plant.representable)
+            sent.refused |= unfit
         falling = {feed: v for feed, v in values.items() if v < self._start[feed]}
         self._send(time, falling, sent)
         rest = {feed: v for feed, v in values.items() if feed not in falling}
@@ -137,30 +141,10 @@ class Actuators:
             else:
                 self._switch(name, bool(value), time)
 
-    def _fitted_to_tags(self, values: dict[str, float], move: Move, sent: Sent) -> dict[str, float]:
-        """A Float or an integer tag would round to the nearest, which may lie past a limit."""
-        representable = self._plant.representable  # type: ignore[attr-defined]
-        decided, limits = self._model.decided, move.limits
-        fitted = {}
-        for feed, low, high in zip(
-            self._feeds, limits.low[decided], limits.high[decided], strict=True
-        ):
-            if feed not in values:
-                continue
-            value = values[feed]
-            down, up = representable(feed, value, -inf), representable(feed, value, inf)
-            if low <= down <= high or low <= up <= high:
-                fitted[feed] = down if down >= low else up
-            elif abs(value - down) <= _FLOAT_ROUNDING * value:
-                fitted[feed] = down
-            else:
-                sent.refused[feed] = f"the tag can hold no value from {low:g} to {high:g} kg/m3"
-        return fitted
-
     def _overdraws(self, move: Move, wanted: dict[str, float], stuck: Collection[str]) -> bool:
         mixed = [self._start[feed] if feed in stuck else wanted[feed] for feed in self._feeds]
         supplied = move.limits.supplied(np.fmax(self._spread(mixed, nan), move.limits.base))
-        return bool((supplied > move.limits.supply_max * (1 + _FLOAT_ROUNDING)).any())
+        return bool((supplied > move.limits.supply_max * (1 + FLOAT_ROUNDING)).any())
 
     def _switch(self, pump: str, running: bool, time: float) -> None:
         if running:

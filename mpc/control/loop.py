@@ -23,7 +23,7 @@ from mpc.control.operator_limits import narrowed
 from mpc.control.record import StepRecord, listed
 from mpc.control.store import StoreGauge
 from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
-from mpc.control.validation import Measurements, Validator, is_on
+from mpc.control.validation import Measurements, Validator, is_on, without_trust
 from mpc.errors import InfeasibleError, SolverError
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
@@ -110,13 +110,14 @@ class Loop:
         measured = self._validate(step, readings)
         estimate = self._estimate(step, measured)
         conditions = narrowed(self._forecaster.conditions(time, measured.channels), measured.limits)
-        check = self._pose(step, readings, conditions, estimate)
+        doubted = measured.doubts
+        latest = without_trust(readings, doubted) if doubted else readings
+        check = self._pose(step, latest, conditions, estimate)
         plan, move = self._plan(step, measured, check)
         seconds = perf_counter() - started
-        latest = readings
         if self._supervisor.active and (measured.limits or self._actuators.has_switches(readings)):
             # An operator may have stepped in during the solve.
-            latest = self._read(step)
+            latest = without_trust(self._read(step), doubted)
             conditions = narrowed(conditions, self._validator.new_limits(time, latest))
             check = self._pose(step, latest, conditions, estimate)
         move, sent = self._apply(step, latest, check, move)
@@ -128,7 +129,7 @@ class Loop:
             reason="; ".join([*step.reasons, _REASONS[self.mode]]),
             alarms=step.alarms,
             readings=readings,
-            doubts=measured.doubts,
+            doubts=doubted,
             estimate=estimate,
             plan=plan,
             limits=move.limits if move else None,

@@ -48,6 +48,12 @@ def is_on(readings: Mapping[str, Reading], switch: str) -> bool:
     return reading is None or (reading.quality == "good" and abs(reading.value) > 0)
 
 
+def without_trust(readings: Mapping[str, Reading], doubted: Iterable[str]) -> Mapping[str, Reading]:
+    """The readings with the `doubted` ones marked bad, whatever the server says of them."""
+    marked = {name: readings[name]._replace(quality="bad") for name in readings.keys() & doubted}
+    return {**readings, **marked}
+
+
 class Validator:
     """`late` are the lab signals, which are dated by their age and rest between samples."""
 

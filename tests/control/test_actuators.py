@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -102,6 +104,40 @@ def test_rounding_to_a_tags_type_stays_within_the_limits(tmp_path, type_id, scal
     bench.step()
     landed = [kind.to_base(kind.to_raw(bench.sent[feed], scale), scale) for feed in FEEDS]
     assert 0.01 <= min(landed) <= max(landed) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("type_id", "scale", "feed", "start"),
+    [(10, 1.0, {"max": 1.1, "max_move": 0.1}, 50), (4, 0.25, {"min": 0.2}, 0)],
+)
+def test_rounding_up_does_not_overdraw_the_supply(tmp_path, type_id, scale, feed, start):
+    bench = Bench(four_tanks(tmp_path, feed), **dict.fromkeys(FEEDS, start))
+    bench.representable = lambda _, to, toward: BUILT_IN[type_id].representable(to, toward, scale)
+    assert bench.step().outcome == "ok"
+    assert 2.5 <= supplied(bench.sent) <= 3
+    assert min(bench.sent.values()) >= feed.get("min", 0)
+
+
+def test_a_feed_that_is_off_is_written_as_zero(tmp_path):
+    bench = Bench(four_tanks(tmp_path))
+    bench.representable = lambda _, value, toward: value
+    bench.tamper = lambda plan: replace(plan, feeds=np.maximum(plan.feeds, 1e-40))
+    written = [value for record in bench.steps(5) for value in record.written.values()]
+    assert 0 in written
+    assert not any(0 < value < 1e-12 for value in written)
+
+
+def test_a_switch_or_limit_that_the_config_distrusts_is_not_obeyed(tmp_path):
+    sensors = {name: {"stale_after": "1 h"} for name in ("permit", f"{T2}.enable")}
+    sensors[f"{T1}.min"] = {"max": 1}
+    tags = {"permit": 1, f"{T2}.enable": 1, f"{T1}.min": 0}
+    bench = Bench(four_tanks(tmp_path, supervisor={"sensors": sensors}), **tags)
+    assert bench.step().written.keys() == set(FEEDS)
+    bench.tags |= {f"{T2}.enable": Reading(1, age=1), f"{T1}.min": 1.5}
+    written = bench.step().written
+    assert T2 not in written and written[T1] < 1.4
+    bench.tags["permit"] = Reading(1, age=1)
+    assert (bench.step().mode, bench.writes) == ("standby", [])
 
 
 def test_a_tag_too_coarse_for_the_range_is_not_written(tmp_path):
