@@ -13,6 +13,7 @@ from mpc.config.opcua import SECONDS_PER_DAY
 from mpc.config.signals import tag_scales
 from mpc.control.loop import Loop, planner_arguments
 from mpc.control.record import StepRecord
+from mpc.control.supervisor import Outcome
 from mpc.daemon.plant_time import calendar_time, resumed_time
 from mpc.daemon.readiness import is_active, require_runnable
 from mpc.daemon.solver_process import SolverProcess
@@ -60,17 +61,23 @@ class Controller:
             self._plant.read()
 
     def step(self, skipped: int) -> StepRecord:
-        """A real plant lives through skipped periods; the bundled simulator waits for us."""
-        if self._simulator is None:
+        """A real plant lives through skipped periods; the bundled simulator waits for us.
+
+        Day 0 lasts until the plant first answers, so it does not matter which is started first.
+        """
+        if self._simulator is None and self.time:
             self.time += skipped * self.period
         record = self.loop.step(self.time)
-        self.time += self.period
+        if self.time or record.readings or record.outcome != Outcome.UNREACHABLE:
+            self.time += self.period
         if self._simulator is not None:
             self._simulator.advance(self.period)
         return record
 
-    def memory(self) -> dict[str, Any]:
-        """What `resume` needs, as of the step just taken."""
+    def memory(self) -> dict[str, Any] | None:
+        """What `resume` needs, as of the step just taken. None if the plant has never answered."""
+        if not self.time:
+            return None
         memory = {
             "version": _MEMORY_VERSION,
             "tanks": list(self.config.model.network.tanks),
@@ -95,6 +102,13 @@ class Controller:
         """
         if memory is None or memory.get("version") != _MEMORY_VERSION:
             return False
+        try:
+            return self._resume(memory, at)
+        except (LookupError, TypeError, ValueError) as error:
+            logger.warning("What the last run left is damaged (%r): starting afresh", error)
+            return False
+
+    def _resume(self, memory: Mapping[str, Any], at: float | None) -> bool:
         same_tanks = memory["tanks"] == list(self.config.model.network.tanks)
         simulated, calendar = memory.get("simulator"), calendar_time(self.config, self._speed)
         if self._simulator is not None:

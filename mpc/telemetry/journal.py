@@ -1,4 +1,4 @@
-"""The daemon's record of every step, in SQLite. docs/daemon.md gives the format."""
+"""The daemon's record of every step, in SQLite. docs/journal.md gives the format."""
 
 import json
 import logging
@@ -110,6 +110,7 @@ class Journal:
             self.close()  # It was deleted to make room, and rows written to it would be lost.
         if self._database is None:
             self._database = database = sqlite3.connect(self.path, timeout=0.2)
+            database.text_factory = _text
             version = _version(database, self.path)
             database.execute("PRAGMA journal_mode = WAL")  # A report may read while we write.
             database.execute("PRAGMA synchronous = FULL")
@@ -128,6 +129,9 @@ class Journal:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 self._set_aside()
+        except json.JSONDecodeError:  # SQLite keeps no checksums, so it cannot see this damage.
+            self.close()
+            self._set_aside()
 
     def _set_aside(self) -> None:
         aside = f"{self.path}.damaged-{time.time_ns()}"
@@ -170,10 +174,13 @@ def _reading(state_dir: Path) -> Iterator[sqlite3.Connection]:
         uri += "" if Path(f"{path}-wal").exists() else "&immutable=1"
     try:
         with closing(sqlite3.connect(uri, uri=True)) as database:
+            database.text_factory = _text
             _version(database, path)
             yield database
     except sqlite3.Error as error:
         raise InputError(f"cannot read {path}: {error}; check who may read it") from None
+    except json.JSONDecodeError:
+        raise InputError(f"{path} has a damaged row; ask for a span without it") from None
 
 
 def _version(database: sqlite3.Connection, path: Path) -> int:
@@ -184,6 +191,11 @@ def _version(database: sqlite3.Connection, path: Path) -> int:
             "upgrade gradostat-mpc, or give another --state-dir"
         )
     return version
+
+
+def _text(stored: bytes) -> str:
+    """Damaged bytes become a character that JSON forbids, and so are found as damage."""
+    return stored.decode(errors="replace").replace("\ufffd", "\0")
 
 
 def _recall(database: sqlite3.Connection, key: str) -> Any:

@@ -56,6 +56,19 @@ def test_a_damaged_journal_is_kept_aside(journal, tmp_path):
     assert [path.stat().st_size for path in tmp_path.glob("*.damaged-*")] == [1400]
 
 
+@pytest.mark.parametrize("garbage", [b'{"ver', b'{"\xff": 1}'])
+def test_so_is_one_whose_damage_sqlite_cannot_see(journal, tmp_path, garbage):
+    append(journal, [0])
+    with contextlib.closing(sqlite3.connect(journal.path)) as database, database:
+        database.execute("UPDATE steps SET columns = CAST(? AS TEXT)", (garbage,))
+    with pytest.raises(InputError, match="damaged row"):
+        read_history(tmp_path)
+    assert journal.latest(5) == []
+    append(journal, [1])
+    assert read_history(tmp_path).times.tolist() == [1]
+    assert list(tmp_path.glob("*.damaged-*"))
+
+
 def test_a_journal_that_is_deleted_is_begun_again(journal, tmp_path):
     journal.remember("outline", {"name": "x"})
     append(journal, [0])

@@ -58,7 +58,7 @@ def test_two_processes_reach_the_trajectory_of_a_simulation(tmp_path):
 def test_it_waits_for_an_absent_server_and_by_default_only_advises(tmp_path):
     path = four_tanks(tmp_path, opcua=opcua_section(free_endpoint(), "permit", "heartbeat"))
     writes = []
-    with Run(path, *FAST) as run:
+    with Run(path, *FAST, "--state-dir", tmp_path) as run:
         run.takes(2, outcome="unreachable")
         assert (run.get("/healthz")[0], run.get("/readyz")[0]) == (200, 503)
         assert run.metric("connected") == 0
@@ -66,6 +66,8 @@ def test_it_waits_for_an_absent_server_and_by_default_only_advises(tmp_path):
             run.takes(3, outcome="ok")
             assert run.metric("mode", mode="advisory") == run.metric("connected") == 1
     assert writes == []
+    first, second, *_ = (row["time"] for row in journal_rows(tmp_path) if row["inputs"])
+    assert first == 0 < second
 
 
 def test_sigterm_does_not_wait_for_a_server_that_never_answers(tmp_path):

@@ -3,14 +3,20 @@
 import json
 import signal
 import socket
+import subprocess
+import sys
 import time
+from contextlib import closing
 
 import psutil
 import pytest
 
 from mpc.config.load import load_config
 from mpc.control.loop import Loop
+from mpc.control.record import StepRecord
 from mpc.plants.simulated import SimulatedPlant
+from mpc.telemetry.history import Row
+from mpc.telemetry.journal import Journal
 from tests.support.daemon import FEEDS, Run, four_tanks, journal_rows, speed_for
 from tests.support.opcua import wait_until
 from tests.support.ports import free_port
@@ -49,6 +55,15 @@ def test_a_restart_resumes_as_if_nothing_had_happened(tmp_path):
         assert row["columns"]["t1.biomass"] == pytest.approx(record.estimate.state[1, 0], rel=1e-3)
         assert row["inputs"]["t1.substrate"][1] == "good"
         assert row["plan"]["solver"] == "casadi"
+
+
+def test_a_memory_that_makes_no_sense_does_not_keep_it_from_starting(tmp_path):
+    with closing(Journal(tmp_path)) as journal:
+        journal.remember("controller", {"version": 1, "tankz": []})
+        journal.append(Row(0, 0, "active", "ok", "", {}, {}), StepRecord(0, "active", "ok"), 9)
+    with Run(four_tanks(tmp_path), *FAST, "--steps", 1, "--state-dir", tmp_path) as run:
+        assert run.finish() == 0, run.stderr
+    assert "starting afresh" in run.stderr
 
 
 def test_it_serves_its_pages_and_keeps_a_second_daemon_out(tmp_path):
@@ -144,6 +159,26 @@ def test_sigterm_during_the_start_is_a_clean_end(tmp_path):
     with Run(four_tanks(tmp_path), *FAST) as run:
         run.until(run.workers)[0].suspend()
         assert stops_cleanly(run)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_while_the_command_loads_does_not_kill_it(tmp_path, number):
+    program = f"""
+import os, sys
+import mpc.cli
+def on_import(event, details):
+    if event == "import" and details[0] == "typer":
+        os.kill(os.getpid(), {number})
+        print("signalled")
+sys.addaudithook(on_import)
+mpc.cli.main()
+"""
+    arguments = map(str, ("run", four_tanks(tmp_path), *FAST, "--steps", 2))
+    done = subprocess.run(
+        [sys.executable, "-c", program, *arguments], capture_output=True, text=True, check=True
+    )
+    assert "signalled" in done.stdout
+    assert f"after {2 if number == signal.SIGHUP else 0} steps" in done.stdout
 
 
 def test_each_config_has_a_state_directory_of_its_own(tmp_path):
