@@ -15,6 +15,7 @@ from typing import NamedTuple
 import psutil
 
 from mpc.config.load import load_config
+from mpc.control.supervisor import Outcome
 from mpc.daemon.soft_plc import soft_plc
 from tests.support.daemon import Run, four_tanks, opcua_section, speed_for
 from tests.support.ports import free_endpoint
@@ -75,9 +76,15 @@ def soak(folder: Path, steps: int) -> tuple[list[Usage], dict[str, float]]:
                 run.takes(2, outcome="ok")
                 usages.append(usage(run, taken))
                 print(*(f"{number:9.1f}" for number in usages[-1]), file=sys.stderr, flush=True)
+        failed = {
+            f"of them {outcome}": count
+            for outcome in Outcome
+            if outcome != Outcome.OK and (count := run.metric("steps_total", outcome=outcome))
+        }
         counts = {
             "steps": taken,
-            "failed steps": run.metric("steps_total") - run.metric("steps_total", outcome="ok"),
+            "failed steps": sum(failed.values()),
+            **failed,
             "reconnects": run.metric("reconnects_total"),
             "solver restarts": run.metric("solver_restarts_total"),
             "journal MB": (folder / "state" / "journal.sqlite").stat().st_size / 1e6,
