@@ -87,6 +87,7 @@ def build_gradostat(settings: Settings, schedule: Schedule) -> Gradostat:
             objective.discount,
             tuple(Tier(tier.above, tier.worth) for tier in objective.diminishing),
             tuple(Target(substrate_of.get(t.signal), t.weight) for t in objective.track),
+            np.array([tank.limit_priority for tank in tanks.values()]),
         ),
         pumps=Pumps(
             tuple(settings.pumps),
@@ -119,8 +120,12 @@ def horizon_faults(control: Control, tanks: int) -> Iterator[Fault]:
         message = f"the horizon holds only {periods:g} periods; give at most that many steps"
         yield Fault(("control", "steps"), message)
     elif steps == 1 and periods > 1 + 1e-9:
-        message = "the first step is one period, so a longer horizon needs 2 steps or more"
-        yield Fault(("control", "steps"), message)
+        if periods < 2 - 1e-9:
+            message = f"holds {periods:g} periods; give one period, or at least two"
+            yield Fault(("control", "horizon"), message)
+        else:
+            message = "the first step is one period, so a longer horizon needs 2 steps or more"
+            yield Fault(("control", "steps"), message)
     elif steps * tanks > MAX_TANK_STEPS:
         yield Fault(
             ("control", "steps"),

@@ -18,6 +18,8 @@ _REMEDIES = {
     "too_short": "this is empty; give at least one entry",
     "int_parsing": "give a whole number",
     "bool_parsing": "give true or false",
+    "bool_type": "give true or false",
+    "path_type": "give the path of one file",
     "string_type": "give one name here",
 }
 

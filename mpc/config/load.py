@@ -21,10 +21,11 @@ from mpc.config.daemon import signal_faults
 from mpc.config.estimation import estimation_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.references import column_faults, columns_used, match_accents, tank_faults
+from mpc.config.salvage import Salvage, salvage
 from mpc.config.schema import SeriesSection, Settings
 from mpc.config.section import suggestion
 from mpc.config.signals import Signal, plant_signals, tag_faults
-from mpc.config.water import hydraulics_of, water_faults
+from mpc.config.water import water_faults
 from mpc.errors import InputError
 from mpc.inputs.document import Document, read_document
 from mpc.inputs.tables import Table, read_table
@@ -112,43 +113,29 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     """Validate a document, which the caller may have edited. `table` replaces the series' file."""
     data = document.data
     match_accents(data)
-    faults: list[Fault] = list(tank_faults(data))
+    faults: list[Fault] = []
     elsewhere = list(document.faults)
-    settings = _validate(Settings, data, path, faults)
-
     if table is None and data.get("series") is not None:
         series = _validate(SeriesSection, data["series"], path, faults, ("series",))
         try:
             table = read_table(series.file, series) if series else None
         except InputError as error:
             elsewhere += [document.fault(("series", "file"), fault) for fault in error.faults]
-    if table is not None or data.get("series") is None:
-        faults += column_faults(data, table)
-    if settings:
-        faults += plant_faults(settings)
-        if settings.control:
-            faults += horizon_faults(settings.control, len(settings.tanks))
-    if settings is None or faults or elsewhere:
-        faults += _water_faults_of_faulty(data, path, table)
-        raise InputError(elsewhere + _messages(document, faults))
+    unread = table is None and data.get("series") is not None
 
-    network = build_network(settings)
-    sources = channel_sources(settings, network)
-    repeat = bool(settings.series and settings.series.repeat)
-    schedule, faults = build_schedule(sources, network, table, repeat)
-    if not faults and not settings.design:
-        faults += water_faults(schedule, table)
-    model = build_gradostat(settings, schedule)
-    signals = plant_signals(model, (source for group in sources.values() for source in group))
-    dimensions = {name: signal.dimension for name, signal in signals.items()}
-    faults += signal_faults(settings.supervisor, settings.plant, dimensions)
-    faults += estimation_faults(settings, model, signals)
-    if settings.opcua:
-        faults += tag_faults(settings.opcua.tags, signals)
-    if settings.control:
-        faults += _stability_faults(model, build_horizon(settings.control))
-    if faults:
-        raise InputError(_messages(document, faults))
+    def validate(part: dict[str, Any]) -> tuple[Settings | None, list[Fault]]:
+        found = list(tank_faults(part))
+        settings = _validate(Settings, part, path, found)
+        return settings, found + list(column_faults(part, table))
+
+    settings, found = validate(data)
+    # A series that cannot be read is one fault, and not one more for each of its columns.
+    faults += [fault for fault in found if not (unread and fault.location[-1:] == ("column",))]
+    sound = Salvage(settings) if settings and not found else salvage(data, found, validate)
+    plant = _build_plant(sound, data, table, faults) if sound else None
+    if settings is None or plant is None or faults or elsewhere:
+        raise InputError(elsewhere + _messages(document, faults))
+    model, sources, signals = plant
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
     notes = tuple(table.notes(used)) if table else ()
     return Config(path, document, settings, table, model, sources, signals, notes)
@@ -164,17 +151,38 @@ def _validate(
         return None
 
 
-def _water_faults_of_faulty(data: dict[str, Any], path: Path, table: Table | None) -> list[Fault]:
-    """The water balance's faults, if the keys that it rests on are sound."""
-    part = hydraulics_of(data)
-    unsound = [*tank_faults(part), *column_faults(part, table)]
-    settings = _validate(Settings, part, path, unsound)
-    misspelt_pipes = any(key not in Settings.model_fields for key in data)
-    if settings is None or unsound or "design" in data or (misspelt_pipes and "pipes" not in data):
-        return []
+def _build_plant(
+    sound: Salvage, data: dict[str, Any], table: Table | None, faults: list[Fault]
+) -> tuple[Gradostat, dict[str, list[Source]], dict[str, Signal]] | None:
+    """Build as far as the sound part allows, and add what shows on the way to `faults`."""
+    settings = sound.settings
+    of_plant = list(plant_faults(settings))
+    faults += [fault for fault in of_plant if not sound.may_have_caused(fault)]
+    control = None if sound.touched("control") else settings.control
+    of_horizon = list(horizon_faults(control, len(settings.tanks))) if control else []
+    faults += of_horizon
+
     network = build_network(settings)
-    schedule, faults = build_schedule(channel_sources(settings, network), network, table, False)
-    return faults or list(water_faults(schedule, table))
+    sources = channel_sources(settings, network)
+    repeat = bool(settings.series and settings.series.repeat)
+    schedule, of_values = build_schedule(sources, network, table, repeat)
+    faults += of_values
+    if not settings.design and not sound.touched("design"):
+        unknown = sound.unknown_water(data, [fault.location for fault in of_values])
+        faults += water_faults(schedule, table, unknown)
+    if of_plant or not sound.has_whole_plant:
+        return None
+
+    model = build_gradostat(settings, schedule)
+    signals = plant_signals(model, (source for group in sources.values() for source in group))
+    dimensions = {name: signal.dimension for name, signal in signals.items()}
+    faults += signal_faults(settings.supervisor, settings.plant, dimensions)
+    faults += estimation_faults(settings, model, signals)
+    if settings.opcua:
+        faults += tag_faults(settings.opcua.tags, signals)
+    if control and not of_horizon and not of_values:
+        faults += _stability_faults(model, build_horizon(control))
+    return model, sources, signals
 
 
 def _stability_faults(model: Gradostat, horizon: Horizon) -> list[Fault]:

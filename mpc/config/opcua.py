@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from mpc.config.section import written_path
 from mpc.inputs.units import TIME, quantity
 
 SECONDS_PER_DAY = 86400.0
@@ -66,7 +67,7 @@ def _identifier(kind: str, name: str) -> int | str | uuid.UUID | bytes:
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return folder / written_path(path)
 
 
 def _days(value: Any) -> Any:

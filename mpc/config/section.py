@@ -97,9 +97,17 @@ def suggestion(wrong: str, known: Any) -> str:
     return f"use one of {', '.join(names[:16])}{', …' if len(names) > 16 else ''}"
 
 
+def written_path(written: str | Path) -> Path:
+    """With `~` expanded where it names a home. Elsewhere it is part of a name, as in `~old.csv`."""
+    try:
+        return Path(written).expanduser()
+    except RuntimeError:
+        return Path(written)
+
+
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return folder / written_path(path)
 
 
 File = Annotated[Path, AfterValidator(_beside_config)]

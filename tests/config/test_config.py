@@ -88,6 +88,14 @@ MISTAKES = {
     "version": ("version: 1", "version: 2", r":1: version: .*upgrade"),
     "no file": ("feed.csv", "gone.csv", r":3: series\.file: .*gone\.csv"),
     "short horizon": ("2 d}", "1 min}", r":18: control\.horizon: .*shorter"),
+    "odd horizon": ("2 d}", "20 min}", r":18: control\.horizon: .*at least two"),
+    "no home": ("feed.csv", "~old/feed.csv", r":3: series\.file: .*~old"),
+    "no path": ("feed.csv", "[]", r":3: series\.file: give the path"),
+    "water's unit": ("1.2 MGD", "1.2 kg", r":14: tanks\.1\.water_out: "),
+    "misspelt flow": ("flow: 50", "flw: 50", r":16: pipes\[0\]\.flw: .*'flow'"),
+    "misspelt pipes": ("pipes:", "pipe:", r":15: pipe: .*'pipes'"),
+    "misspelt rate": ("mu_max", "mumax", r":2: growth\.mumax: .*'mu_max'"),
+    "sensor": ("control:", "estimator: {lab: {a: 1 h}}\ncontrol:", r":18: estimator\.lab\.a"),
     "too large": ("2 d}", "20000 d, steps: 1000000}", r":18: control\.steps: .*limit of 500,000"),
     "unstable": ("2 d}", "2 d, scheme: explicit-euler}", r":18: .*largest safe step is 0\.04403 d"),
     "solver": ("control:", "solver: {name: osqp}\ncontrol:", r":18: solver\.name: .*clarabel"),
@@ -106,6 +114,11 @@ def test_a_mistake_is_one_fault_with_its_file_line_key_and_remedy(load, old, new
         ("unknown key", "repeated key", "dimension", "nan", "negative volume", "negative balance"),
         ("dimension", "missing column", "unknown tank", "unknown feed key"),
         ("nan", "no outflow"),
+        ("water's unit", "negative balance", "no outflow"),
+        ("negative volume", "short horizon", "no limit", "missing key", "saturation"),
+        ("missing column", "no outflow", "version"),
+        ("no file", "no outflow", "short horizon"),
+        ("solver", "unstable", "sensor"),
     ],
 )
 def test_all_faults_are_reported_at_once(load, mistakes):
@@ -115,6 +128,11 @@ def test_all_faults_are_reported_at_once(load, mistakes):
 def test_a_negative_cell_is_named_by_its_line(load):
     (fault,) = faults_of(load, feed=FEED.replace("1,5,,5000", "1,5,,-5000"))
     assert "feed.csv:3" in fault
+
+
+def test_a_negative_cell_is_reported_beside_faults_of_the_config(load):
+    feed = FEED.replace("1,5,,5000", "1,5,,-5000")
+    assert len(faults_of(load, MISTAKES["negative volume"][:2], feed=feed)) == 2
 
 
 def test_a_files_own_unit_of_the_wrong_kind_is_not_ignored(load):
