@@ -32,7 +32,7 @@ class Actuators:
     def __init__(self, model: Gradostat, plant: Plant, tolerance: float) -> None:
         self._model, self._plant, self._tolerance = model, plant, tolerance
         self._feeds = model.feed_signals
-        places = map(tuple, np.argwhere(model.decided).tolist())
+        places = [(species, tank) for species, tank in np.argwhere(model.decided).tolist()]
         self._places = dict(zip(self._feeds, places, strict=True))
         self._actuals = tuple(f"{feed}.actual" for feed in self._feeds)
         self._enables = tuple(f"{feed}.enable" for feed in self._feeds)
