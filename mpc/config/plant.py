@@ -3,7 +3,7 @@
 from math import inf, nan
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from mpc.config.section import (
     Section,
@@ -98,6 +98,13 @@ class Initial(Section):
     biomass: Concentration = nan
 
 
+def _a_priority(priority: float) -> float:
+    # Less might not deter, and more would drown the biogas in the solver's tolerance.
+    if not 1 <= priority <= 100:
+        raise ValueError("give a number from 1 to 100")
+    return priority
+
+
 class Tank(Section):
     volume: Annotated[float, quantity_of(units.VOLUME, Sign.POSITIVE)]
     water_in: Annotated[Value | None, value_of(units.FLOW)] = None
@@ -110,6 +117,7 @@ class Tank(Section):
     growth: Growth | None = None
     max_substrate: ConcentrationValue = inf
     max_substrate_out: MassFlowValue = inf
+    limit_priority: Annotated[Number, AfterValidator(_a_priority)] = 1.0
 
     @property
     def feeds(self) -> tuple[Value | FeedRange, Value | FeedRange]:

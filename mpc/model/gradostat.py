@@ -35,6 +35,8 @@ class Objective:
     discount: float = 1.0
     tiers: tuple[Tier, ...] = ()
     targets: tuple[Target, ...] = ()
+    limit_priority: Floats | float = 1.0
+    """(tanks,): how many times the usual price it costs to exceed a soft substrate limit."""
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,9 @@ def substrate_limits(frame: Frame, unknowns: Unknowns) -> None:
     rows = builder.rows(substrate.shape, high=np.minimum(most, 1e6 * typical))
     builder.add(rows, 1.0, substrate)
     if frame.soft:
-        builder.add(rows, -1.0, frame.slack(substrate.shape, np.clip(most, 0.1 * typical, typical)))
+        priority = np.broadcast_to(frame.model.objective.limit_priority, limited.shape)[limited]
+        size = np.clip(most, 0.1 * typical, typical)
+        builder.add(rows, -1.0, frame.slack(substrate.shape, size / priority))
 
 
 def _switched_release(frame: Frame, unknowns: Unknowns) -> None:
