@@ -1,7 +1,7 @@
 """Our controller against do-mpc and against CVXPY with Clarabel: `python -m benchmarks.peers`.
 
-Each controller has its own process and its own copy of the simulator, and they take turns step by
-step, so that whatever else the machine does falls on all three alike. Set-up is building the
+Each controller has its own process and its own copy of the simulator, and they take short turns,
+so that whatever else the machine does falls on all three alike. Set-up is building the
 controller and making its first move, imports aside.
 """
 
@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,7 @@ def problem_of(path: Path, periods: int) -> Problem:
     )
 
 
-def closed_loop(path: Path, periods: int) -> None:
+def closed_loop(path: Path, periods: int, turn: int) -> None:
     config, plant = load_config(path), problem_of(path, periods)
     context = multiprocessing.get_context("spawn")
     jobs = {OURS: (serve_ours, path)} | {n: (serve_peer, m, plant) for n, m in PEERS.items()}
@@ -61,19 +62,19 @@ def closed_loop(path: Path, periods: int) -> None:
     twins = {name: Twin(config.model, config.initial_state(), plant.period) for name in jobs}
     seconds: dict[str, list[float]] = {name: [] for name in jobs}
     time.sleep(8)  # Until all three have done their imports.
-    for step in range(periods):
-        for name, twin in twins.items():
-            pipes[name].send((step, twin.state))
+    for first, name in product(range(0, periods, turn), jobs):
+        for step in range(first, min(first + turn, periods)):
+            pipes[name].send((step, twins[name].state))
             biomass_in, taken = pipes[name].recv()
             seconds[name].append(taken)
-            twin.set_feeds(np.array([biomass_in, biomass_in]))
-            twin.advance(plant.period)
+            twins[name].set_feeds(np.array([biomass_in, biomass_in]))
+            twins[name].advance(plant.period)
 
     figures = {}
     for name, pipe in pipes.items():
         pipe.send(None)
-        first, *rest = 1e3 * np.array(seconds[name])
-        figures[name] = np.array([np.median(rest), np.percentile(rest, 99), first, pipe.recv()])
+        set_up, *rest = 1e3 * np.array(seconds[name])
+        figures[name] = np.array([np.median(rest), np.percentile(rest, 99), set_up, pipe.recv()])
     print(f"\n{len(plant.volume)} tanks, a horizon of {plant.steps} steps, {periods} periods\n")
     print("| | median step, ms | 99th percentile, ms | set-up, ms | peak memory, MB | biogas |")
     print("| --- " * 6 + "|")
@@ -118,13 +119,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--periods", type=int, default=1000, help="for the four tanks")
+    parser.add_argument("--turn", type=int, default=20, help="steps in each turn")
     arguments = parser.parse_args()
     wanted = [arguments.only] if arguments.only else parts
     with tempfile.TemporaryDirectory() as folder:
         if "small" in wanted:
-            closed_loop(CASES / "four-tank-loop.yaml", arguments.periods)
+            closed_loop(CASES / "four-tank-loop.yaml", arguments.periods, arguments.turn)
         if "large" in wanted:
-            closed_loop(chain(40, 96, Path(folder)), 20)
+            closed_loop(chain(40, 96, Path(folder)), 20, min(arguments.turn, 5))
         if "processes" in wanted:
             whole_processes(Path(folder))
 

@@ -9,6 +9,7 @@ from benchmarks.peers.problem import Problem
 
 with warnings.catch_warnings(action="ignore"):
     import do_mpc
+warnings.simplefilter("ignore", FutureWarning)
 
 
 class Controller:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,6 +13,12 @@ class Law(StrEnum):
     CONTOIS = "contois"
     MONOD = "monod"
     MONOD_CONSTANT_BIOMASS = "monod-constant-biomass"
+
+
+@lru_cache(maxsize=16)
+def _following(law: Law, laws: tuple[Law, ...]) -> Flags:
+    # Remembered, because the estimator makes new kinetics at every step.
+    return np.array([each is law for each in laws])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +35,16 @@ class Kinetics:
 
     @cached_property
     def contois(self) -> Flags:
-        return np.array([law is Law.CONTOIS for law in self.laws])
+        return _following(Law.CONTOIS, self.laws)
 
     @cached_property
     def monod(self) -> Flags:
         """The tanks whose growth is not concave."""
-        return np.array([law is Law.MONOD for law in self.laws])
+        return _following(Law.MONOD, self.laws)
 
     @cached_property
     def constant_biomass(self) -> Flags:
-        return np.array([law is Law.MONOD_CONSTANT_BIOMASS for law in self.laws])
+        return _following(Law.MONOD_CONSTANT_BIOMASS, self.laws)
 
     @property
     def gas_per_growth(self) -> Floats:

@@ -23,6 +23,8 @@ _PENALTY = 1e3
 def discounted(grid: Grid, model: Gradostat) -> Floats:
     """(steps,): each step's length, discounted from its start."""
     durations = grid.durations
+    if model.objective.discount == 1:
+        return durations
     return durations * model.objective.discount ** (grid.edges[:-1] / durations[0])
 
 

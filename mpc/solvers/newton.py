@@ -21,7 +21,7 @@ from mpc.solvers.program import (
 from mpc.solvers.subproblems import EqualityQp, InequalityQp, Linearisation, Step
 
 _MAX_STEPS = 40
-_HELD_STEPS = 20
+_HELD_STEPS = 25
 _BLOCK_STEPS = 40
 # Blocks pay from about this many tanks, and this many steps.
 _MANY_PARTS, _MANY_STEPS = 100, 12
@@ -32,7 +32,7 @@ _CONE_TOLERANCE = 5e-7
 _GAP_TOLERANCE = 1e-8
 # The share of a cone's size that the tolerance still refers to as its point nears the apex.
 _APEX = 1e-3
-_COLD_DUAL = 0.1
+_COLD_DUAL = 1.0
 # Some curvature always stays, or a cone that does not bind could let its point wander.
 _LEAST_DUAL = 1e-6
 

@@ -36,13 +36,14 @@ _CAREFUL = {
     "tau": 0.95,
     "max_iter": 250,
 }
-# With equations alone, one factorisation that is hardly regularised gives the answer.
+# With equations alone the first factorisation gives the answer, if the regularisation is where its
+# own error and the rounding's balance.
 _DIRECT = {
-    "eps_abs": 1e-8,
+    "eps_abs": 1e-7,
     "eps_rel": 1e-10,
     "check_duality_gap": False,
-    "rho_init": 1e-10,
-    "delta_init": 1e-10,
+    "rho_init": 1e-8,
+    "delta_init": 1e-8,
     "preconditioner_iter": 0,
     "max_iter": 6,
 }
