@@ -16,6 +16,8 @@ _MOST_SWEEPS = 1000
 _OUTGROWN = 10.0
 # A tank's scale is at least this share of the plant's: a plan may well fill an empty tank.
 _SMALLEST_SHARE = 1e-3
+# Scales that followed an empty plant's rounding errors below this would end by underflowing.
+_NOTHING = 1e-40
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Scales:
         if situation.state is not None:
             state = np.maximum(state, situation.state)
         largest = state.max(axis=1, keepdims=True)
+        largest[largest < _NOTHING] = 0.0
         floor = _SMALLEST_SHARE * np.where(largest > 0, largest, largest.max() or 1.0)
         state = np.maximum(state, floor)
         grown = sketch.growth.max(axis=0) * volume
@@ -115,8 +118,11 @@ def _sweep(
 
 
 def _even_feeds(conditions: Conditions, decided: Flags) -> Floats:
-    water = (conditions.water_in[:, None] * decided).sum(axis=2)
-    spread = conditions.base + ratio(conditions.supply_max[:, :WATER], water)[:, :, None]
+    """Half of each supply goes by water and half by tank, so that no tank's dose looks trifling."""
+    water = conditions.water_in[:, None] * decided
+    fed = (water > 0).sum(axis=2, keepdims=True)
+    per_supply = ratio(0.5, water.sum(axis=2, keepdims=True)) + ratio(0.5, fed * water)
+    spread = conditions.base + carried(per_supply, conditions.supply_max[:, :WATER, None])
     feeds = np.clip(spread, conditions.lowest_feed, conditions.highest_feed)
     # A feed that only its cost or its effect limits: take the strongest that is known.
     finite = np.isfinite(feeds)

@@ -1,5 +1,9 @@
 """Solvers by name, and the check that stands between any of them and its user."""
 
+import re
+from contextlib import redirect_stderr
+from io import StringIO
+
 from mpc.errors import InputError
 from mpc.solvers.program import (
     FEASIBILITY_TOLERANCE,
@@ -19,10 +23,14 @@ def require_installed(name: str) -> None:
     if name in _LICENSED:
         import casadi
 
-        if not casadi.has_conic(name):
+        # CasADi prints why a plugin did not load, which belongs in the message.
+        with redirect_stderr(StringIO()) as printed:
+            installed = casadi.has_conic(name)
+        if not installed:
+            reason = "".join(f" ({why})" for why in re.findall(r'"(.+?)\.*"', printed.getvalue()))
             raise InputError(
-                f"the solver {name} is not installed where CasADi can load it; install it with its "
-                "licence, or choose casadi, clarabel or superscs"
+                f"the solver {name} is not installed where CasADi can load it{reason}; install it "
+                "with its licence, or choose casadi, clarabel or superscs"
             )
 
 

@@ -17,9 +17,16 @@ from mpc.solvers.standard_form import cone_matrix, row_matrix
 # Each entry of a block: its row and column there, and which of (z, y₁, y₂) it holds.
 _ARROW = np.array([(0, 0, 0), (1, 1, 0), (2, 2, 0), (0, 2, 1), (2, 0, 1), (1, 2, 2), (2, 1, 2)])
 _OPTIONS: dict[str, dict[str, Any]] = {
-    # Its quasi-Newton acceleration is slower on these programs than plain splitting.
+    # Its quasi-Newton acceleration is slower on these programs than plain splitting. They come
+    # scaled, and with its own scaling on top it stalls on many of them.
     "superscs": {
-        "superscs": {"do_super_scs": 0, "verbose": 0, "eps": 1e-8, "max_iters": 200_000},
+        "superscs": {
+            "do_super_scs": 0,
+            "normalize": 0,
+            "verbose": 0,
+            "eps": 1e-8,
+            "max_iters": 200_000,
+        },
     },
 }
 

@@ -131,9 +131,10 @@ def _has_converged(program: ConeProgram, point: Linearisation, step: Step, terms
     if not (broken.max(initial=0.0) <= _CONE_TOLERANCE >= -terms.min(initial=0.0)):
         return False
     w = point.shares[0] * a - point.shares[1] * b
-    return float(point.curvature @ (w * w)) <= _GAP_TOLERANCE * max(
-        abs(float(program.gain @ step.x)), 1e-2
-    )
+    # Too much curvature makes a short step look like the end, so its excess counts against it.
+    excess = np.maximum(point.duals / np.maximum(step.cone_duals, _LEAST_DUAL), 1.0)
+    left_to_gain = float(point.curvature @ (excess * w * w))
+    return left_to_gain <= _GAP_TOLERANCE * max(abs(float(program.gain @ step.x)), 1e-2)
 
 
 def _next_point(

@@ -41,7 +41,8 @@ _CAREFUL = {
 _DIRECT = {
     "eps_abs": 1e-7,
     "eps_rel": 1e-10,
-    "check_duality_gap": False,
+    "eps_duality_gap_abs": 1e-8,
+    "eps_duality_gap_rel": 3e-7,
     "rho_init": 1e-8,
     "delta_init": 1e-8,
     "preconditioner_iter": 0,

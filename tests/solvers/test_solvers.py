@@ -18,9 +18,12 @@ from tests.support.random_plants import both_solvers, config_from, random_plant
 from tests.support.small_plants import CASES, four_tanks
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_default_agrees_with_clarabel_on_a_random_plant(tmp_path, seed):
-    default, second = both_solvers(seed, tmp_path)
+# Among the widely spread plants are ones with large duals, and a dose into a trickle of water.
+@pytest.mark.parametrize(
+    ("seed", "decades"), [*((seed, 2) for seed in range(35)), (24, 4), (37, 4), (50, 4), (97, 4)]
+)
+def test_the_default_agrees_with_clarabel_on_a_random_plant(tmp_path, seed, decades):
+    default, second = both_solvers(seed, tmp_path, decades)
     assert default.solver == "casadi"
     assert default.objective == approx(second.objective, rel=1e-6)
 
