@@ -63,6 +63,10 @@ def simulation_facts(summary: Summary) -> list[Fact]:
     if over or baseline_over:
         detail = f"the baseline in {baseline_over:,}"
         facts.append(Fact("Over a soft limit", _steps(over), detail, "warning" if over else "good"))
+    for limit, missed in summary["violations"].items():
+        if limit.endswith((".min", ".max")):
+            detail = f"by up to {number(missed['largest_excess'], 3)} {_limit_unit(limit)}"
+            facts.append(Fact(f"Missed {limit}", _steps(missed["steps"]), detail, "warning"))
 
     failed = summary["failed_steps"]
     fallbacks = f", {summary['solver_fallbacks']:,} by the fallback" * bool(
@@ -95,6 +99,12 @@ def _signal_unit(signal: str, summary: Summary) -> str:
     return unit_text(f"{summary['biogas_unit']}/d" if signal == "biogas" else "kg/m3")
 
 
+def _limit_unit(limit: str) -> str:
+    if limit.endswith(".max_substrate"):
+        return "kg/m³"
+    return "m³/d" if limit in ("water_supply.min", "water_supply.max") else "kg/d"
+
+
 def _gain(label: str, summary: Summary, key: str, unit: str, is_aim: bool) -> Fact:
     ours, baseline = summary[key], summary[f"baseline_{key}"]
     tone: Tone = "good" if is_aim and ours > baseline + 5e-5 * abs(baseline) else ""
@@ -117,8 +127,7 @@ def _comparison(summary: Summary) -> Table:
         label = f"Mean miss of {signal} ({_signal_unit(signal, summary)})"
         rows.append(row(label, "tracking_error", signal))
     for limit in summary["violations"] | summary["baseline_violations"]:
-        unit = "kg/d" if limit.endswith("_out") else "kg/m³"
-        rows.append(row(f"Steps over {limit}", "violations", limit, "steps"))
-        label = f"Largest excess over {limit} ({unit})"
+        rows.append(row(f"Steps past {limit}", "violations", limit, "steps"))
+        label = f"Furthest past {limit} ({_limit_unit(limit)})"
         rows.append(row(label, "violations", limit, "largest_excess"))
     return Table("Against the baseline", ("", "Controller", "Baseline"), rows)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpc.model.arrays import SUBSTRATE, Floats
-from mpc.model.conditions import Conditions
+from mpc.model.conditions import SUPPLIES, WATER, Conditions
 from mpc.model.gradostat import Tier
 from mpc.plants.twin import Twin
 
@@ -32,8 +32,10 @@ class Score:
         self._revenue = 0.0
         self._dosed = np.zeros(2)
         self._misses = np.zeros(len(model.objective.targets))
-        self._times_over = np.zeros((2, model.network.size), dtype=int)
-        self._excess = np.zeros((2, model.network.size))
+        self._limits = [f"{tank}.{kind}" for kind in _SOFT_LIMITS for tank in model.network.tanks]
+        self._limits += [f"{supply}.{side}" for side in ("max", "min") for supply in SUPPLIES]
+        self._times_over = np.zeros(len(self._limits), dtype=int)
+        self._excess = np.zeros(len(self._limits))
         self._counted = 0.0
 
     def count(self, conditions: Conditions) -> Rates:
@@ -51,11 +53,21 @@ class Score:
         substrate = twin.state[SUBSTRATE]
         signals = [biogas if t.tank is None else substrate[t.tank] for t in model.objective.targets]
         self._misses += np.abs(signals - conditions.setpoints[0])
-        limits = np.array([conditions.max_substrate[0], conditions.max_substrate_out[0]])
-        excess = np.array([substrate, substrate * conditions.water_out[0]]) - limits
-        over = excess > VIOLATION_MARGIN * limits
+        # A feed held at its base differs from it by rounding, which must not miss a limit of 0.
+        real = np.abs(doses) > 1e-9 * twin.applied * conditions.water_in[0]
+        supplied = np.insert((doses * real).sum(axis=1), WATER, conditions.water_in[0].sum())
+        values, limits = np.hstack(
+            [
+                (substrate, conditions.max_substrate[0]),
+                (substrate * conditions.water_out[0], conditions.max_substrate_out[0]),
+                (supplied, conditions.supply_max[0]),
+                (-supplied, -conditions.supply_min[0]),
+            ]
+        )
+        excess = values - limits
+        over = excess > VIOLATION_MARGIN * np.abs(limits)
         self._times_over += over
-        self._periods_over += bool(over.any())
+        self._periods_over += bool(over[: len(_SOFT_LIMITS) * len(substrate)].any())
         self._excess = np.maximum(self._excess, excess)
         self._revenue += revenue * twin.period
         self._dosed += doses.sum(axis=1) * twin.period
@@ -69,11 +81,11 @@ class Score:
             "dosed": dict(zip(("substrate", "biomass"), self._dosed.tolist(), strict=True)),
             "violation_steps": self._periods_over,
             "violations": {
-                f"{model.network.tanks[tank]}.{_SOFT_LIMITS[kind]}": {
-                    "steps": int(self._times_over[kind, tank]),
-                    "largest_excess": float(self._excess[kind, tank]),
+                self._limits[at]: {
+                    "steps": int(self._times_over[at]),
+                    "largest_excess": float(self._excess[at]),
                 }
-                for kind, tank in np.argwhere(self._times_over)
+                for at in np.flatnonzero(self._times_over)
             },
         }
         if priced:

@@ -8,6 +8,7 @@ import pytest
 from mpc.config.load import load_config
 from mpc.errors import SolverError
 from mpc.optimize.planner import Planner
+from mpc.telemetry.simulation_report import simulation_facts
 from mpc.workflows.simulation import simulate
 from tests.support.daemon import four_tanks
 from tests.support.results import result_of
@@ -106,3 +107,17 @@ def test_seed_decides_the_noise(tmp_path, capfd):
 def test_solver_can_be_overridden(capfd):
     result = result_of(capfd, "simulate", "--steps", 2, "--seed", 1, "--solver", "clarabel")
     assert result["solver"] == "clarabel"
+
+
+def test_a_supply_that_cannot_be_used_up_is_reported(one_tank):
+    summary = simulate(one_tank(limits={"substrate_supply": {"min": 5}}), 4).summary
+    short = {"steps": 4, "largest_excess": pytest.approx(5 - 2)}
+    assert summary["violations"] == {"substrate_supply.min": short}
+    assert "Missed substrate_supply.min" in [fact.label for fact in simulation_facts(summary)]
+
+
+def test_a_supply_of_nothing_is_not_missed_by_rounding(one_tank):
+    tank = {"water_in": {"column": "q"}, "substrate_in": {"base": {"column": "s"}, "max": 3}}
+    series = "t,q,s\n0,0.7,0.3\n0.3,1.3,1.1\n0.7,0.9,0.7\n"
+    config = one_tank(tank, series, limits={"substrate_supply": {"equal": 0}})
+    assert simulate(config, 20).summary["violations"] == {}
