@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from mpc.model.conditions import Conditions
+from mpc.model.conditions import SUPPLIES, Conditions
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.situation import Situation
 
@@ -44,7 +45,13 @@ def conflicting_limits(
         from_second = narrow(kept + first, second, True)
         return narrow(kept + from_second, first, bool(from_second)) + from_second
 
-    return narrow([], list(lifted), True)
+    pinned = (conditions.supply_min == conditions.supply_max).all(axis=0)
+    as_written = {
+        f"{supply}.{side}": f"{supply}.equal"
+        for supply in compress(SUPPLIES, pinned)
+        for side in ("min", "max")
+    }
+    return list(dict.fromkeys(as_written.get(n, n) for n in narrow([], list(lifted), True)))
 
 
 def _limits_in_force(model: Gradostat, conditions: Conditions) -> dict[str, float]:

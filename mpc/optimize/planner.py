@@ -122,10 +122,12 @@ class Planner:
         return relaxation.solve(situation, bounds)
 
     def _explain(self, situation: Situation, failed: Outcome) -> NoReturn:
-        if failed.solution.status is Status.UNBOUNDED:
+        unlimited = np.isinf(situation.conditions.feed_max[:, self._model.decided]).any()
+        if failed.solution.status is Status.UNBOUNDED and unlimited:
             raise InputError("the objective has no upper limit; give each decided feed a max")
         if failed.solution.status is not Status.INFEASIBLE:
-            raise SolverError(f"no solver found an answer: {failed.solution.detail}")
+            detail = failed.solution.detail
+            raise SolverError(f"no solver found an answer: {detail}; check the sizes and units")
         probe = Relaxation(self._model, self._grid, Growth.BOUNDED, FALLBACK, self._soft)
 
         def is_infeasible(trial: Situation) -> bool:
