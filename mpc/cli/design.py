@@ -11,7 +11,7 @@ import typer
 from mpc.cli import common
 
 if TYPE_CHECKING:
-    from mpc.optimize.search import Progress
+    from mpc.optimize.switching.search import Progress
 
 _SECONDS_BETWEEN_LINES = 5.0
 

@@ -3,23 +3,17 @@
 import base64
 import re
 import uuid
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from mpc.config.section import written_path
-from mpc.inputs.units import TIME, quantity
+from mpc.config.section import File, Section, quantity_of
+from mpc.inputs.units import TIME
 
 SECONDS_PER_DAY = 86400.0
 DEFAULT_PORT = 4840
@@ -65,24 +59,7 @@ def _identifier(kind: str, name: str) -> int | str | uuid.UUID | bytes:
     return int(name)
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    folder = (info.context or {}).get("folder", Path())
-    return folder / written_path(path)
-
-
-def _days(value: Any) -> Any:
-    return quantity(value, TIME) if isinstance(value, str) else value
-
-
-File = Annotated[Path, AfterValidator(_beside_config)]
-
-
-class _Section(BaseModel):
-    # A faulty input may be a password that was put where none belongs.
-    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
-
-
-class Tag(_Section):
+class Tag(Section):
     """A variable on the server, or with `index` one element of an array, counted from 0."""
 
     node: str
@@ -110,7 +87,7 @@ class Tag(_Section):
         return parse_node(self.node)
 
 
-class User(_Section):
+class User(Section):
     """Who logs in: a name with a password kept elsewhere, or a certificate of the user's own."""
 
     name: str | None = Field(default=None, min_length=1)
@@ -141,7 +118,7 @@ class User(_Section):
         return self
 
 
-class Security(_Section):
+class Security(Section):
     """A signed and encrypted channel. `certificate` and `key` are this application's."""
 
     policy: Literal["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"] = (
@@ -167,12 +144,12 @@ class Security(_Section):
         return self
 
 
-class OpcUaSection(_Section):
+class OpcUaSection(Section):
     """`security` is None where the config says `none`. `timeout` is in days, like all times."""
 
     endpoint: str
     security: Security | None
-    timeout: Annotated[float, BeforeValidator(_days)] = 5 / SECONDS_PER_DAY
+    timeout: Annotated[float, quantity_of(TIME)] = 5 / SECONDS_PER_DAY
     tags: dict[str, Tag]
 
     @field_validator("endpoint")

@@ -12,7 +12,7 @@ from mpc.optimize.bounds import most_supply
 from mpc.optimize.frame import Frame
 
 if TYPE_CHECKING:
-    from mpc.optimize.switches import Switches
+    from mpc.optimize.switching.switches import Switches
 
 
 @dataclass(frozen=True, eq=False)

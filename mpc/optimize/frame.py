@@ -14,7 +14,7 @@ from mpc.optimize.situation import Situation
 from mpc.optimize.sketch import Scales
 
 if TYPE_CHECKING:
-    from mpc.optimize.switches import Switches
+    from mpc.optimize.switching.switches import Switches
 
 # What breaking a soft limit by its whole size costs, in steps' worth of the objective.
 _PENALTY = 1e3

@@ -31,6 +31,8 @@ EXACT = 1e-5
 SAME_VALUE = 1e-7
 """Objectives that differ by a smaller share than this are equal to the solvers."""
 _SLIGHT = 1e-2
+# A scaled dose below this is the solver's way of writing 0.
+_DUST = 1e-8
 
 
 class Planner:
@@ -60,7 +62,7 @@ class Planner:
         )
         self._pumps = None
         if model.pumps.names:
-            from mpc.optimize.pumps import PumpPlanner
+            from mpc.optimize.switching.pumps import PumpPlanner
 
             self._pumps = PumpPlanner(self, model, self._grid, self._tight, soft)
 
@@ -161,7 +163,7 @@ class Planner:
         grid, model, conditions = self._grid, self._model, situation.conditions
         values, unknowns = np.maximum(real.values, 0.0), real.statement.unknowns
         doses = np.zeros(conditions.base.shape)
-        doses[:, model.decided] = values[unknowns.doses]
+        doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > _DUST)
         feeds = conditions.base + ratio(doses, conditions.water_in[:, None])
         feeds = np.minimum(np.maximum(feeds, conditions.lowest_feed), conditions.highest_feed)
         growth = grid.shares @ grid.by_step(values[unknowns.growth])

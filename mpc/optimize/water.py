@@ -9,7 +9,7 @@ from mpc.model.arrays import Flags, Floats
 from mpc.model.conditions import WATER, Conditions
 
 if TYPE_CHECKING:
-    from mpc.optimize.switchable import Switchable
+    from mpc.optimize.switching.switchable import Switchable
 
 # Series are written to a few digits, so a balance that closes may miss by this share.
 ROUNDING = 1e-6

@@ -10,9 +10,9 @@ from mpc.errors import InputError
 from mpc.model.arrays import Flags, Indices
 from mpc.optimize.grid import Grid
 from mpc.optimize.planner import Planner
-from mpc.optimize.search import Watcher, search
-from mpc.optimize.switchable import Switchable
-from mpc.optimize.trials import Trials
+from mpc.optimize.switching.search import Watcher, search
+from mpc.optimize.switching.switchable import Switchable
+from mpc.optimize.switching.trials import Trials
 from mpc.workflows.planning import PlanResult, situation_of, steady_summary, summary_of
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from mpc import InfeasibleError, design, load_config
-from mpc.optimize import search
 from mpc.optimize.grid import Grid
 from mpc.optimize.planner import Planner
-from mpc.optimize.switch_bounds import strongest_feeds, switch_bounds
-from mpc.optimize.switchable import Switchable
-from mpc.optimize.trials import Trials
+from mpc.optimize.switching import search
+from mpc.optimize.switching.bounds import strongest_feeds, switch_bounds
+from mpc.optimize.switching.switchable import Switchable
+from mpc.optimize.switching.trials import Trials
 from mpc.optimize.water import is_admitted
 from mpc.workflows.planning import situation_of
 from tests.support.random_designs import brute_force, random_design

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from mpc.model.arrays import Flags
-from mpc.optimize.switchable import Switchable
+from mpc.optimize.switching.switchable import Switchable
 
 _ROUNDING = 1e-9
 

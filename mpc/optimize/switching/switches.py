@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpc.model.arrays import Floats, Indices
-from mpc.optimize.switch_bounds import SwitchBounds
-from mpc.optimize.switch_rules import Binaries
+from mpc.optimize.switching.bounds import SwitchBounds
+from mpc.optimize.switching.rules import Binaries
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from mpc.model.arrays import Flags
 from mpc.optimize.planner import SAME_VALUE, Planner
 from mpc.optimize.relaxation import Outcome
 from mpc.optimize.situation import Plan, Situation
-from mpc.optimize.switchable import Switchable
+from mpc.optimize.switching.switchable import Switchable
 
 
 @dataclass(frozen=True, eq=False)

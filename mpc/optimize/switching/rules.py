@@ -9,7 +9,7 @@ from mpc.model.conditions import WATER
 from mpc.model.schedule import SAME_TIME
 from mpc.optimize.builder import Builder
 from mpc.optimize.grid import Grid
-from mpc.optimize.switchable import Switchable
+from mpc.optimize.switching.switchable import Switchable
 
 
 @dataclass(frozen=True, eq=False)

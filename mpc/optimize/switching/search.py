@@ -8,15 +8,15 @@ import numpy as np
 
 from mpc.errors import SolverError
 from mpc.model.arrays import BIOMASS, Flags, Floats, Indices
-from mpc.optimize.designs import all_designs, climb
 from mpc.optimize.grid import Grid
-from mpc.optimize.no_setting import explain_no_setting
 from mpc.optimize.planner import SAME_VALUE
 from mpc.optimize.situation import Plan
 from mpc.optimize.statement import Statement
-from mpc.optimize.switch_bounds import strongest_feeds
-from mpc.optimize.switched_program import switched_program
-from mpc.optimize.trials import Trial, Trials
+from mpc.optimize.switching.bounds import strongest_feeds
+from mpc.optimize.switching.designs import all_designs, climb
+from mpc.optimize.switching.no_setting import explain_no_setting
+from mpc.optimize.switching.program import switched_program
+from mpc.optimize.switching.trials import Trial, Trials
 from mpc.optimize.water import is_admitted, misplaced_water
 from mpc.solvers.checked import FALLBACK, make_solver
 from mpc.solvers.program import Guess, Status

@@ -11,10 +11,10 @@ from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 from mpc.optimize.sketch import Scales, Sketch, sketch
 from mpc.optimize.statement import Growth, Statement, state_problem
-from mpc.optimize.switch_bounds import switch_bounds
-from mpc.optimize.switch_rules import state_binaries
-from mpc.optimize.switchable import Switchable
-from mpc.optimize.switches import Switches
+from mpc.optimize.switching.bounds import switch_bounds
+from mpc.optimize.switching.rules import state_binaries
+from mpc.optimize.switching.switchable import Switchable
+from mpc.optimize.switching.switches import Switches
 
 
 def switched_program(

@@ -21,9 +21,9 @@ from mpc.optimize.frame import discounted
 from mpc.optimize.grid import Grid
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Plan, Situation
-from mpc.optimize.switch_rules import state_binaries
-from mpc.optimize.switchable import Switchable
-from mpc.optimize.trials import Trial, Trials
+from mpc.optimize.switching.rules import state_binaries
+from mpc.optimize.switching.switchable import Switchable
+from mpc.optimize.switching.trials import Trial, Trials
 from mpc.solvers.highs import best_choice
 
 # Proposals in one step of a loop, which goes on improving the same schedule, and from cold.
@@ -61,7 +61,7 @@ class PumpPlanner:
             if improvement.flip(self._flips if last is None else [next(self._in_turn)]):
                 improvement.follow_prices(_COLD_ROUNDS if last is None else 1)
         if not self._soft:
-            from mpc.optimize.search import search
+            from mpc.optimize.switching.search import search
 
             return search(trials, self._grid, self._tight).plan
         if trials.best is None:

@@ -11,10 +11,10 @@ from mpc.model.arrays import Flags, Floats, Indices
 from mpc.optimize.conflicts import conflicting_limits
 from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
-from mpc.optimize.switch_bounds import strongest_feeds
-from mpc.optimize.switchable import Switchable
-from mpc.optimize.switched_program import switched_program
-from mpc.optimize.trials import Trials
+from mpc.optimize.switching.bounds import strongest_feeds
+from mpc.optimize.switching.program import switched_program
+from mpc.optimize.switching.switchable import Switchable
+from mpc.optimize.switching.trials import Trials
 from mpc.optimize.water import faulty_tanks, misplaced_water
 from mpc.solvers.scip import branch_and_bound
 

@@ -10,7 +10,7 @@ from mpc.model.arrays import Floats, ratio
 from mpc.optimize.bounds import StateBounds, lemma_2, most_supply
 from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
-from mpc.optimize.switchable import Switchable
+from mpc.optimize.switching.switchable import Switchable
 
 _ROUNDS = 25
 _HALVINGS = 12
