@@ -88,6 +88,14 @@ class Config:
         if self.settings.design and (faults := list(water_faults(self.model.schedule, self.table))):
             raise self.error(faults)
 
+    def require_stable_loop(self) -> None:
+        """A closed loop starts from a state, so a periodic boundary does not excuse its scheme."""
+        horizon = self.horizon()
+        if horizon.periodic and (
+            faults := _stability_faults(self.model, replace(horizon, periodic=False))
+        ):
+            raise self.error(faults)
+
     def schedule_from(self, table: Table, repeat: bool = False) -> Schedule:
         """The channels as they would be with another table, such as a forecast, as the series."""
         schedule, faults = build_schedule(self.sources, self.model.network, table, repeat)

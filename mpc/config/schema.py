@@ -27,7 +27,7 @@ class Settings(Section):
     growth: Growth = Field(default_factory=Growth.model_construct)
     tanks: dict[str, Tank] = Field(min_length=1)
     pipes: tuple[Pipe, ...] = ()
-    pumps: dict[str, Pump] = {}
+    pumps: dict[str, Pump] = Field(default_factory=dict)
     design: Design | None = None
     series: SeriesSection | None = None
     limits: Limits = Field(default_factory=Limits.model_construct)

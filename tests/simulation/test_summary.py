@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mpc.config.load import load_config
-from mpc.errors import SolverError
+from mpc.errors import InputError, SolverError
 from mpc.optimize.planner import Planner
 from mpc.telemetry.simulation_report import simulation_facts
 from mpc.workflows.simulation import simulate
@@ -121,3 +121,10 @@ def test_a_supply_of_nothing_is_not_missed_by_rounding(one_tank):
     series = "t,q,s\n0,0.7,0.3\n0.3,1.3,1.1\n0.7,0.9,0.7\n"
     config = one_tank(tank, series, limits={"substrate_supply": {"equal": 0}})
     assert simulate(config, 20).summary["violations"] == {}
+
+
+def test_a_periodic_boundary_does_not_let_an_unstable_scheme_into_the_loop(one_tank):
+    control = {"period": 5, "horizon": 50, "scheme": "explicit-euler", "boundary": "periodic"}
+    config = one_tank(control=control)
+    with pytest.raises(InputError, match="largest safe step"):
+        simulate(config, 4)
