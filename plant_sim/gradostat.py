@@ -5,7 +5,7 @@ V dX/dt =  V r(S, X)     + transport of X + water_in · X_in − decay · V X
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -102,6 +102,7 @@ class Simulator:
         start = np.concatenate([state.ravel(), np.zeros(size)])
         typical = np.maximum(state, feeds * (water_in > 0)).max(axis=1)
         typical[typical == 0] = typical.max() or 1.0
+        typical = np.maximum(typical, 1e-100)  # A long washout must not take it to underflow.
         absolute = 1e-3 * _TOLERANCE * np.repeat([typical[0], typical[1], typical.min()], size)
         end = self._integrate(derivative, linear, start, duration, absolute).reshape(3, size)
         # Only the integrator's own error, of the size of `absolute`, can be below zero.
@@ -139,7 +140,7 @@ class Simulator:
 
     def _integrate(
         self,
-        derivative: object,
+        derivative: Callable[[float, Floats], Floats],
         linear: Floats | sparse.csr_array,
         start: Floats,
         duration: float,
@@ -161,16 +162,19 @@ class Simulator:
             if report["message"] == "Integration successful." and np.isfinite(path[-1]).all():
                 return path[-1]
         within_tank = sparse.kron(np.ones((3, 3)), sparse.eye_array(self._size))
-        result = solve_ivp(
-            derivative,
-            (0.0, duration),
-            start,
-            method="BDF",
-            t_eval=[duration],
-            rtol=_TOLERANCE,
-            atol=absolute,
-            jac_sparsity=abs(sparse.csr_array(linear)) + within_tank,
-        )
+        try:
+            result = solve_ivp(
+                derivative,
+                (0.0, duration),
+                start,
+                method="BDF",
+                t_eval=[duration],
+                rtol=_TOLERANCE,
+                atol=absolute,
+                jac_sparsity=abs(sparse.csr_array(linear)) + within_tank,
+            )
+        except RuntimeError as error:
+            raise SimulationError(f"the simulator's integrator stopped: {error}") from None
         if not result.success:
             raise SimulationError(f"the simulator's integrator stopped: {result.message}")
         return result.y[:, -1]

@@ -63,9 +63,8 @@ def _serve_briefly(arguments, checkout):
         config.write(f"metrics: {{listen: '127.0.0.1:{free_port()}'}}\n")
         if arguments[0] == "plant":
             endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
-            config.write(
-                f"opcua: {{endpoint: '{endpoint}', security: none, tags: {{biogas: s=G}}}}\n"
-            )
+            tags = "{biogas: 'ns=2;s=Gas'}"
+            config.write(f"opcua: {{endpoint: '{endpoint}', security: none, tags: {tags}}}\n")
     command = [sys.executable, "-m", "mpc.cli", arguments[0], "service/plant.yaml", *arguments[1:]]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         first = process.stdout.readline()

@@ -88,13 +88,14 @@ class Config:
         if self.settings.design and (faults := list(water_faults(self.model.schedule, self.table))):
             raise self.error(faults)
 
-    def require_stable_loop(self) -> None:
+    def loop_horizon(self) -> Horizon:
         """A closed loop starts from a state, so a periodic boundary does not excuse its scheme."""
         horizon = self.horizon()
-        if horizon.periodic and (
-            faults := _stability_faults(self.model, replace(horizon, periodic=False))
-        ):
-            raise self.error(faults)
+        if horizon.periodic:
+            horizon = replace(horizon, periodic=False)
+            if faults := _stability_faults(self.model, horizon):
+                raise self.error(faults)
+        return horizon
 
     def schedule_from(self, table: Table, repeat: bool = False) -> Schedule:
         """The channels as they would be with another table, such as a forecast, as the series."""

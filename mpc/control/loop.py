@@ -6,7 +6,7 @@ clock, and records what each step returns.
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf
 from time import perf_counter
 from typing import Any, Protocol
@@ -50,7 +50,7 @@ class Planning(Protocol):
 def planner_arguments(config: Config) -> tuple[Any, ...]:
     """The positional arguments of the `Planner` that suits a closed loop; it also needs `soft`."""
     solver = config.settings.solver
-    return config.model, replace(config.horizon(), periodic=False), solver.name, solver.bounds
+    return config.model, config.loop_horizon(), solver.name, solver.bounds
 
 
 @dataclass(eq=False)

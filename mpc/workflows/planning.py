@@ -16,7 +16,7 @@ from mpc.optimize.situation import Plan, Situation
 
 @dataclass(frozen=True, eq=False)
 class PlanResult:
-    """`summary` is what `--json` prints. The arrays are in base units, tanks in the config's order."""
+    """`summary` is what `--json` prints. Arrays are in base units, tanks as in the config."""
 
     summary: dict[str, Any]
     _config: Config

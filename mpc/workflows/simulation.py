@@ -77,7 +77,6 @@ def checked_steps(config: Config, steps: int | None) -> int:
     horizon, schedule = config.horizon(), config.model.schedule
     config.initial_state()
     config.require_working_plant()
-    config.require_stable_loop()
     if steps is None:
         span = schedule.span if len(schedule.varying) else horizon.edges[-1]
         return min(max(round(span / horizon.period), _FEWEST_DEFAULT_STEPS), _MOST_DEFAULT_STEPS)

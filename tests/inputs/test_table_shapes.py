@@ -232,7 +232,7 @@ def test_plain_table_imports_nothing_heavy(table):
     [("dynsludge_bsm2.csv", False, 1), ("muscatine_LABS-raw.csv", True, 3)],
 )
 def test_public_data_agree_with_numpy(name, has_header, time_columns):
-    path = Path("../shared/data") / name
+    path = Path(__file__).parents[3] / "shared" / "data" / name
     if not path.exists():
         pytest.skip(f"{path} is absent")
     expected = np.genfromtxt(path, delimiter=",", skip_header=has_header, encoding="utf-8-sig")

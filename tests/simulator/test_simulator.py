@@ -60,6 +60,13 @@ def test_washout_and_emptiness_end_at_zero(start):
     assert state == approx(0, abs=1e-10)
 
 
+def test_washout_may_go_on_past_the_smallest_float():
+    simulator, state = Simulator([TANK, TANK], [(0, 1)]), np.ones((2, 2))
+    for _ in range(300):
+        state, _ = simulator.advance(state, Inputs([5, 1], [1, 1], [0, 0], [2], [0.1]), 20)
+    assert state == approx(np.array([[1, 1], [0, 0]]))
+
+
 def test_a_feed_that_is_not_a_number_is_refused():
     with pytest.raises(ValueError, match="finite"):
         Simulator([TANK]).advance([[1], [1]], Inputs([1], [np.nan], [0]), 1)

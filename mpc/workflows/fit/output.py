@@ -9,6 +9,7 @@ from typing import Any
 
 from mpc.config.faults import Location
 from mpc.config.references import columns_used
+from mpc.config.section import written_path
 from mpc.errors import InputError
 from mpc.inputs.document import MAX_BYTES
 from mpc.inputs.text import read_text
@@ -125,7 +126,7 @@ def _moved_files(result: Calibration, folder: Path) -> Iterator[tuple[Location, 
                 written = written[key]
         except (LookupError, TypeError):
             continue
-        if not Path(written).expanduser().is_absolute():
+        if not written_path(written).is_absolute():
             yield location, _relative(path, folder)
 
 

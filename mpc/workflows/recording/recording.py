@@ -14,7 +14,7 @@ from mpc.config.estimation import MEASURED_KINDS, ForecastSection
 from mpc.config.faults import schema_faults
 from mpc.config.load import Config, build_config
 from mpc.config.references import columns_used
-from mpc.config.section import Column
+from mpc.config.section import Column, written_path
 from mpc.config.signals import Role
 from mpc.control.estimator.tuning import REAL_SENSOR_NOISE
 from mpc.errors import InputError
@@ -164,7 +164,7 @@ def _with_series(document: Document, table: Table) -> Config:
     """The log replaces the series, unless it lacks its columns and the series is at hand."""
     series = document.data.get("series")
     file = series.get("file") if isinstance(series, dict) else None
-    at_hand = isinstance(file, str) and (document.path.parent / Path(file).expanduser()).is_file()
+    at_hand = isinstance(file, str) and (document.path.parent / written_path(file)).is_file()
     used = [reference for _, reference in columns_used(document.data)]
     # A trajectory has a column 3 too, but it is not the series' column 3.
     numbered = tabular.is_trajectory(table) and any(reference.isdigit() for reference in used)
