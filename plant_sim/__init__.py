@@ -1,4 +1,4 @@
-"""A nonlinear gradostat to control, written apart from the optimiser so that it is a check on it."""
+"""A nonlinear gradostat to control, written apart from the optimiser so as to be a check on it."""
 
 from plant_sim.gradostat import Inputs, SimulationError, Simulator, Tank
 

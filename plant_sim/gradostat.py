@@ -96,8 +96,11 @@ class Simulator:
         effect = np.array([-1 / self._yield, self._living, np.ones(size)])
 
         def derivative(_: float, y: Floats) -> Floats:
-            growth = self._growth(y[:size], y[size : 2 * size])
-            return linear @ y + (inflow + effect * growth).ravel()
+            reaction = effect * self._growth(y[:size], y[size : 2 * size])
+            reaction += inflow
+            change = linear.dot(y)
+            change += reaction.ravel()
+            return change
 
         start = np.concatenate([state.ravel(), np.zeros(size)])
         typical = np.maximum(state, feeds * (water_in > 0)).max(axis=1)

@@ -1,5 +1,6 @@
 """The `gradostat` command. This module loads little, so that `main` gets to run early."""
 
+import gc
 import logging
 import os
 import signal
@@ -31,6 +32,7 @@ def main() -> None:
     code = invoke(sys.argv[1:])
     # Native code may still flush a buffer at exit, and a reader may have gone away.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.freeze()  # Collecting every loaded module on the way out takes a tenth of a short command.
     sys.exit(code)
 
 
