@@ -23,13 +23,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers.problem import Problem
-from benchmarks.peers.runner import serve_ours, serve_peer
+from benchmarks.peers.runner import serve
 from benchmarks.plants import CASES, chain
 from mpc import load_config
-from mpc.plants.twin import Twin
 
-PEERS = {"do-mpc": "benchmarks.peers.with_do_mpc", "CVXPY": "benchmarks.peers.with_cvxpy"}
 OURS = "gradostat"
+CONTROLLERS = {
+    OURS: "benchmarks.peers.with_gradostat",
+    "do-mpc": "benchmarks.peers.with_do_mpc",
+    "CVXPY": "benchmarks.peers.with_cvxpy",
+}
 
 
 def problem_of(path: Path, periods: int) -> Problem:
@@ -51,37 +54,29 @@ def problem_of(path: Path, periods: int) -> Problem:
 
 
 def closed_loop(path: Path, periods: int, turn: int) -> None:
-    config, plant = load_config(path), problem_of(path, periods)
-    context = multiprocessing.get_context("spawn")
-    jobs = {OURS: (serve_ours, path)} | {n: (serve_peer, m, plant) for n, m in PEERS.items()}
+    plant, context = problem_of(path, periods), multiprocessing.get_context("spawn")
     pipes = {}
-    for name, (serve, *arguments) in jobs.items():
+    for name, module in CONTROLLERS.items():
         pipes[name], far_end = context.Pipe()
-        context.Process(target=serve, args=(far_end, *arguments), daemon=True).start()
+        context.Process(target=serve, args=(far_end, module, path, plant), daemon=True).start()
         far_end.close()
-    twins = {name: Twin(config.model, config.initial_state(), plant.period) for name in jobs}
-    seconds: dict[str, list[float]] = {name: [] for name in jobs}
-    time.sleep(8)  # Until all three have done their imports.
-    for first, name in product(range(0, periods, turn), jobs):
-        for step in range(first, min(first + turn, periods)):
-            pipes[name].send((step, twins[name].state))
-            biomass_in, taken = pipes[name].recv()
-            seconds[name].append(taken)
-            twins[name].set_feeds(np.array([biomass_in, biomass_in]))
-            twins[name].advance(plant.period)
+        pipes[name].recv()
+    for first, pipe in product(range(0, periods, turn), pipes.values()):
+        pipe.send(min(turn, periods - first))
+        pipe.recv()
 
-    figures = {}
+    figures, biogas = {}, {}
     for name, pipe in pipes.items():
-        pipe.send(None)
-        set_up, *rest = 1e3 * np.array(seconds[name])
-        figures[name] = np.array([np.median(rest), np.percentile(rest, 99), set_up, pipe.recv()])
+        pipe.send(0)
+        seconds, biogas[name], memory = pipe.recv()
+        set_up, *rest = 1e3 * np.array(seconds)
+        figures[name] = np.array([np.median(rest), np.percentile(rest, 99), set_up, memory])
     print(f"\n{len(plant.volume)} tanks, a horizon of {plant.steps} steps, {periods} periods\n")
     print("| | median step, ms | 99th percentile, ms | set-up, ms | peak memory, MB | biogas |")
     print("| --- " * 6 + "|")
     for name, own in figures.items():
         cells = [f"{x:,.1f} ({r:.1f}×)" for x, r in zip(own, own / figures[OURS], strict=True)]
-        biogas = twins[name].biogas.sum()
-        cells.append(f"{biogas:,.3f} ({biogas / twins[OURS].biogas.sum() - 1:+.4%})")
+        cells.append(f"{biogas[name]:,.3f} ({biogas[name] / biogas[OURS] - 1:+.4%})")
         print(f"| {name} | {' | '.join(cells)} |")
 
 
@@ -91,7 +86,12 @@ def whole_processes(folder: Path, repeats: int = 7) -> None:
     command = str(Path(sys.executable).with_name("gradostat"))
     commands = {
         "gradostat plan four-tank-periodic.yaml": [command, "plan", str(periodic), "--json"],
-        "the same in CVXPY with Clarabel": [sys.executable, "-m", PEERS["CVXPY"], str(pickled)],
+        "the same in CVXPY with Clarabel": [
+            sys.executable,
+            "-m",
+            CONTROLLERS["CVXPY"],
+            str(pickled),
+        ],
         "gradostat --help": [command, "--help"],
         "import typer": [sys.executable, "-c", "import typer"],
     }

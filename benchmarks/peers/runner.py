@@ -1,4 +1,4 @@
-"""One controller in a process of its own, which answers one request at a time."""
+"""One controller's closed loop in a process of its own, which runs as many steps as it is told."""
 
 import resource
 import time
@@ -9,50 +9,26 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers.problem import Problem
+from mpc import load_config
+from mpc.plants.twin import Twin
 
 
-def serve_peer(pipe: Connection, module: str, plant: Problem) -> None:
-    build, controller = import_module(module).Controller, None
-    while (request := pipe.recv()) is not None:
-        started = time.perf_counter()
-        controller = controller or build(plant)
-        biomass_in = controller.move(*request)
-        pipe.send((biomass_in, time.perf_counter() - started))
-    pipe.send(peak_megabytes())
-
-
-def serve_ours(pipe: Connection, path: Path) -> None:
-    """The whole loop is timed: validation, estimator, forecast, solve and check."""
-    from mpc import load_config
-    from mpc.control.loop import Loop
-    from mpc.plants.protocol import Reading
-
-    import_module("mpc.optimize.planner"), import_module("mpc.solvers.newton")
-    tags: dict[str, Reading] = {}
-
-    class Tags:
-        def read(self) -> dict[str, Reading]:
-            return dict(tags)
-
-        def write(self, values: dict[str, float]) -> dict[str, str]:
-            tags.update({name: Reading(value) for name, value in values.items()})
-            return {}
-
-    config, loop = load_config(path), None
-    period = config.horizon().period
-    while (request := pipe.recv()) is not None:
-        step, state = request
-        tags.update(
-            zip(config.model.state_signals, map(Reading, state.ravel().tolist()), strict=True)
-        )
-        started = time.perf_counter()
-        loop = loop or Loop(config, Tags(), active=True)
-        record = loop.step(step * period)
-        seconds = time.perf_counter() - started
-        if record.outcome != "ok":
-            raise RuntimeError(record.reason)
-        pipe.send((np.array(record.feeds[1]), seconds))
-    pipe.send(peak_megabytes())
+def serve(pipe: Connection, module: str, path: Path, plant: Problem) -> None:
+    """Ends by sending each step's seconds, the biogas made and the peak memory."""
+    config, build = load_config(path), import_module(module).Controller
+    twin = Twin(config.model, config.initial_state(), plant.period)
+    controller, seconds = None, []
+    pipe.send("ready")
+    while count := pipe.recv():
+        for _ in range(count):
+            started = time.perf_counter()
+            controller = controller or build(plant, config)
+            biomass_in = controller.move(len(seconds), twin.state)
+            seconds.append(time.perf_counter() - started)
+            twin.set_feeds(np.array([biomass_in, biomass_in]))
+            twin.advance(plant.period)
+        pipe.send("done")
+    pipe.send((seconds, twin.biogas.sum(), peak_megabytes()))
 
 
 def peak_megabytes() -> float:

@@ -39,7 +39,7 @@ def cone_program(plant: Problem, substrate_in, start=None):
 
 
 class Controller:
-    def __init__(self, plant: Problem) -> None:
+    def __init__(self, plant: Problem, _config: object) -> None:
         tanks = len(plant.volume)
         self._plant = plant
         self._start, self._forecast = cp.Parameter((2, tanks)), cp.Parameter((plant.steps, tanks))

@@ -13,7 +13,7 @@ warnings.simplefilter("ignore", FutureWarning)
 
 
 class Controller:
-    def __init__(self, plant: Problem) -> None:
+    def __init__(self, plant: Problem, _config: object) -> None:
         shape = (len(plant.volume), 1)
         model = do_mpc.model.Model("continuous")
         substrate, biomass = (model.set_variable("_x", name, shape) for name in ("S", "X"))
