@@ -10,8 +10,8 @@ from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, Indices
 from mpc.optimize.frame import Frame, Unknowns
 
 
-def state_balances(frame: Frame, unknowns: Unknowns) -> Indices:
-    """Returns the balances' rows, (points, 2, tanks)."""
+def state_balances(frame: Frame, unknowns: Unknowns) -> tuple[Indices, Indices]:
+    """Returns the balances' rows, (points, 2, tanks), and the boundary's, (2, tanks) if any."""
     builder, grid, situation = frame.builder, frame.grid, frame.situation
     kinetics, volume = situation.kinetics, frame.model.network.volume
 
@@ -23,17 +23,16 @@ def state_balances(frame: Frame, unknowns: Unknowns) -> Indices:
     builder.add(rows[:, BIOMASS], kinetics.decay * volume, unknowns.states[:, BIOMASS])
     if kinetics.constant_biomass.any():
         _hold_biomass(frame, rows[:, BIOMASS], unknowns.states[:, BIOMASS])
+    return rows, _boundary(frame, unknowns.nodes)
 
-    first, last = unknowns.nodes[0], unknowns.nodes[-1]
-    if grid.has_start:
-        if situation.state is None:
-            raise ValueError("a horizon with an initial boundary needs the situation's state")
-        builder.add(builder.equations(first.shape, situation.state), 1.0, first)
-    elif grid.horizon:
-        cycle = builder.equations(first.shape)
-        builder.add(cycle, 1.0, first)
-        builder.add(cycle, -1.0, last)
-    return rows
+
+def inflows(frame: Frame, water_in: Floats, drift: Floats | None) -> Floats:
+    """(points, 2, tanks): the mass a day that enters with no dose."""
+    inflow = water_in[:, None] * frame.situation.conditions.base
+    if drift is not None:
+        # No more can vanish than arrives, or there would be no plan with states of 0 or more.
+        inflow = np.maximum(inflow + frame.model.network.volume * drift, 0.0)
+    return inflow[frame.grid.step_of_point]
 
 
 def transport(
@@ -50,11 +49,7 @@ def transport(
     if switches := frame.switches:
         water_in, turnover = switches.switchable.closed_inflow, switches.switchable.closed_turnover
 
-    inflow = water_in[:, None] * conditions.base
-    if drift is not None:
-        # No more can vanish than arrives, or there would be no plan with states of 0 or more.
-        inflow = np.maximum(inflow + network.volume * drift, 0.0)
-    rows = builder.equations(states.shape, inflow[at])
+    rows = builder.equations(states.shape, inflows(frame, water_in, drift))
     builder.add(rows[:, frame.model.decided], -1.0, doses[at])
     builder.add(rows, turnover[at, None], states)
     diffusion, back = conditions.diffusion[at, None], frame.model.diffusing_pipes
@@ -71,6 +66,21 @@ def transport(
         builder.add(rows[..., ends], -exchange[at, None], switched[:, :, ::-1])
         for species in (SUBSTRATE, BIOMASS):
             switches.add(rows[:, species], -gain * conditions.base[:, species][:, ends], at)
+    return rows
+
+
+def _boundary(frame: Frame, nodes: Indices) -> Indices:
+    builder, state = frame.builder, frame.situation.state
+    if frame.grid.horizon is None:
+        return builder.equations((0,))
+    if not frame.grid.has_start:
+        rows = builder.equations(nodes[0].shape)
+        builder.add(rows, -1.0, nodes[-1])
+    elif state is None:
+        raise ValueError("a horizon with an initial boundary needs the situation's state")
+    else:
+        rows = builder.equations(nodes[0].shape, state)
+    builder.add(rows, 1.0, nodes[0])
     return rows
 
 

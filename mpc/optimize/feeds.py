@@ -25,7 +25,7 @@ class Dosing:
 
 def dosing(frame: Frame) -> Dosing:
     builder, model, conditions = frame.builder, frame.model, frame.situation.conditions
-    low, high, supply_min, supply_max = _ranges(frame)
+    low, high, supply_min, supply_max = dose_ranges(frame)
     decided, species_of_dose = model.decided, model.decided.nonzero()[0]
     doses = builder.variables(
         (len(low), len(species_of_dose)),
@@ -51,7 +51,7 @@ def dosing(frame: Frame) -> Dosing:
     return Dosing(doses, supply_rows)
 
 
-def _ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
+def dose_ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
     """The least and most of each dose (steps, 2, tanks) and of each supply (steps, 2)."""
     situation = frame.situation
     conditions = situation.conditions
@@ -65,9 +65,10 @@ def _ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
         return low, high, supply_min, supply_max
 
     # Limits that will collide some day must not deprive today of its plan.
-    supply_max = np.maximum(supply_max, low.sum(axis=2))
+    later = slice(1 if frame.grid.horizon else 0, None)
+    supply_max[later] = np.maximum(supply_max[later], low[later].sum(axis=2))
     supply_min = np.minimum(supply_min, np.minimum(high.sum(axis=2), supply_max))
-    if frame.grid.horizon:
+    if frame.grid.horizon and (frame.model.store or frame.model.damped_feeds.any()):
         now = FeedLimits.of_period(
             conditions, frame.grid.horizon.period, situation.last_feeds, situation.store_level
         )

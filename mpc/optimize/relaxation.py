@@ -13,6 +13,7 @@ from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Builder
 from mpc.optimize.frame import Frame
 from mpc.optimize.grid import Grid
+from mpc.optimize.restatement import restate, what_else
 from mpc.optimize.situation import Situation
 from mpc.optimize.sketch import Scales, Sketch, sketch
 from mpc.optimize.statement import Growth, Statement, state_problem
@@ -73,6 +74,7 @@ class Relaxation:
         self._solvers: dict[str, Solver] = {}
         self._recent: list[Outcome] = []
         self._scales: Scales | None = None
+        self._stated: tuple[object, Statement] | None = None
 
     def solve(self, situation: Situation, bounds: StateBounds | None = None) -> Outcome:
         """From the last answers if there are any and that works, and otherwise from a sketch."""
@@ -110,7 +112,7 @@ class Relaxation:
         solved = None
         for _ in range(_RESCALINGS):
             frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)
-            statement = state_problem(frame, self._growth, bounds)
+            statement = self._state(frame, bounds)
             if name not in self._solvers:
                 self._solvers[name] = make_solver(name, statement.program.structure)
             solution = solve_checked(self._solvers[name], statement.program, guess(statement))
@@ -125,6 +127,13 @@ class Relaxation:
             scales, guess = self._scales, partial(_following, outcome.trajectory)
         return solved or outcome
 
+    def _state(self, frame: Frame, bounds: StateBounds | None) -> Statement:
+        rest = None if bounds else what_else(frame)
+        if rest is not None and self._stated and self._stated[0] == rest:
+            return restate(frame, self._stated[1])
+        self._stated = rest, state_problem(frame, self._growth, bounds)
+        return self._stated[1]
+
 
 def _following(trajectory: Sketch, statement: Statement) -> Guess:
     return Guess(start_from(trajectory, statement))
@@ -137,10 +146,11 @@ def _carried_on(recent: list[Outcome], statement: Statement) -> Guess:
     """
     last, now = recent[-1], statement.scaling
     values = np.maximum(2 * last.values - recent[0].values, 0.5 * last.values)
-    before, t = last.statement.scaling, statement.program.structure.cones[2]
-    rescale = now.variables[t] / before.variables[t] * (before.objective / now.objective)
-    duals = last.solution.cone_duals
-    return Guess(values / now.variables, None if duals is None else rescale * duals)
+    before, duals = last.statement.scaling, last.solution.cone_duals
+    if before is not now and duals is not None:
+        t = statement.program.structure.cones[2]
+        duals = duals * now.variables[t] / before.variables[t] * (before.objective / now.objective)
+    return Guess(values / now.variables, duals)
 
 
 def start_from(trajectory: Sketch, statement: Statement, rest: Floats | None = None) -> Floats:

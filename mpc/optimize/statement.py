@@ -37,6 +37,7 @@ class Statement:
     unknowns: Unknowns
     supply_rows: dict[int, Indices]
     balance_rows: Indices
+    start_rows: Indices
 
 
 def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = None) -> Statement:
@@ -60,7 +61,7 @@ def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = Non
     switched = frame.switches.products(states, scales.state) if frame.switches else None
     unknowns = Unknowns(nodes, states, rates, dosed.doses, switched)
 
-    balances = state_balances(frame, unknowns)
+    balances, start = state_balances(frame, unknowns)
     substrate_limits(frame, unknowns)
     objective(frame, unknowns)
     washout_margin(frame, unknowns)
@@ -71,4 +72,4 @@ def state_problem(frame: Frame, growth: Growth, bounds: StateBounds | None = Non
         if kinetics.monod.any():
             monod_envelope(frame, unknowns, bounds)
     program, scaling = builder.finish(frame.step_worth / tanks)
-    return Statement(program, scaling, unknowns, dosed.supply_rows, balances)
+    return Statement(program, scaling, unknowns, dosed.supply_rows, balances, start)

@@ -79,7 +79,7 @@ class ConeProgram:
         rows = np.maximum(self.row_low - activity, activity - self.row_high) / np.maximum(size, 1.0)
         bounds = np.maximum(self.low - x, x - self.high) / np.maximum(np.abs(x), 1.0)
         cones = (t - harmonic(a, b)) / np.maximum(t, 1.0)
-        return max(float(part.max(initial=0.0)) for part in (rows, bounds, cones))
+        return float(np.concatenate([rows, bounds, cones]).max(initial=0.0))
 
 
 def harmonic(a: Floats, b: Floats) -> Floats:

@@ -169,7 +169,7 @@ class EqualityQp(_Form):
     def solve(self, program: ConeProgram, point: Linearisation) -> Step:
         low, high = self._limits(program)
         equation = low == high
-        at_low, at_high = self._at_low & (low > -np.inf), self._at_high & (high < np.inf)
+        at_low, at_high = self._at_low & np.isfinite(low), self._at_high & np.isfinite(high)
         held = equation | at_low | at_high
         entries = self._entries(program, point, self._bound_entries)
         targets = np.where(held, np.where(at_high, high, low), 0.0)
@@ -178,9 +178,9 @@ class EqualityQp(_Form):
         levels = self._levels(entries, x)
         self._at_low = (at_low & (duals < _UNDECIDED)) | (levels < low - _OVERSTEP)
         self._at_high = (at_high & (duals > -_UNDECIDED)) | (levels > high + _OVERSTEP)
-        settled = (equation | ((self._at_low == at_low) & (self._at_high == at_high))).all()
+        swaps = np.count_nonzero(((self._at_low ^ at_low) | (self._at_high ^ at_high)) & ~equation)
         rows, extra = self._first_cone, self._first_extra
-        return Step(solved, whole and bool(settled), x, duals[:rows], duals[rows:extra])
+        return Step(solved, whole and not swaps, x, duals[:rows], duals[rows:extra])
 
     @cached_property
     def _whole(self) -> tuple[ConicCall, SparseLayout]:

@@ -51,6 +51,7 @@ class Estimator:
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
         self._time = 0.0
+        self._kinetics = model.kinetics
 
     def hold(self, conditions: Conditions, feeds: Floats) -> None:
         """What acts on the plant from the last update on: one step, and (2, tanks) feeds."""
@@ -179,11 +180,15 @@ class Estimator:
         model, point = self._model, correction.belief.point
         drift = np.zeros((2, model.network.size))
         drift[SUBSTRATE] = point[FEED]
+        mu_max = model.kinetics.mu_max * np.exp(point[GROWTH])
+        # The planner has less to do when it is handed the very same kinetics again.
+        if mu_max.tobytes() != self._kinetics.mu_max.tobytes():
+            self._kinetics = replace(model.kinetics, mu_max=mu_max)
         errors = zip(self._names, correction.errors.tolist(), strict=True)
         return Estimate(
             state=point[:2].copy(),
             uncertainty=self._filter.deviation(correction.belief)[:2],
-            kinetics=replace(model.kinetics, mu_max=model.kinetics.mu_max * np.exp(point[GROWTH])),
+            kinetics=self._kinetics,
             biogas=np.maximum(self._filter.propagator.gas(point), 0.0),
             gas_bias=point[BIAS].copy(),
             drift=drift,

@@ -1,0 +1,55 @@
+"""The usual step of a closed loop, in which only the state and what the water brings are new.
+
+Neither multiplies a variable, so the last program serves again with some of its limits replaced.
+"""
+
+from dataclasses import replace
+
+from mpc.optimize.balances import inflows
+from mpc.optimize.feeds import dose_ranges
+from mpc.optimize.frame import Frame
+from mpc.optimize.statement import Statement
+
+
+def what_else(frame: Frame) -> tuple[object, ...] | None:
+    """All other data of a statement without bounds, or None where the shortcut does not hold."""
+    model, situation = frame.model, frame.situation
+    if not frame.grid.has_start or situation.state is None or not situation.state.all():
+        return None
+    if model.store or model.guards_washout or model.damped_feeds.any():
+        return None
+    conditions, bias = situation.conditions, situation.gas_bias
+    base = conditions.channels.groups["base"]
+    return (
+        frame.scales,
+        situation.kinetics,
+        None if bias is None else bias.tobytes(),
+        conditions.open.tobytes(),
+        conditions.values[:, : base.start].tobytes(),
+        conditions.values[:, base.stop :].tobytes(),
+    )
+
+
+def restate(frame: Frame, statement: Statement) -> Statement:
+    """`statement` for `frame`, which has the same `what_else` as the frame it was made for."""
+    program, scaling, situation = statement.program, statement.scaling, frame.situation
+    low, high = program.low.copy(), program.high.copy()
+    row_low, row_high = program.row_low.copy(), program.row_high.copy()
+
+    inflow = inflows(frame, situation.conditions.water_in, situation.drift)
+    assert situation.state is not None
+    for rows, values in ((statement.balance_rows, inflow), (statement.start_rows, situation.state)):
+        row_low[rows] = row_high[rows] = values / scaling.rows[rows]
+
+    least, most, supply_min, supply_max = dose_ranges(frame)
+    doses, decided = statement.unknowns.doses, frame.model.decided
+    scale = scaling.variables[doses]
+    low[doses], high[doses] = least[:, decided] / scale, most[:, decided] / scale
+    for species, rows in statement.supply_rows.items():
+        scale = scaling.rows[rows]
+        row_low[rows], row_high[rows] = (
+            supply_min[:, species] / scale,
+            supply_max[:, species] / scale,
+        )
+    program = replace(program, low=low, high=high, row_low=row_low, row_high=row_high)
+    return replace(statement, program=program)
