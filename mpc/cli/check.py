@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpc.cli import common
 from mpc.errors import GradostatError
+from mpc.telemetry.pages.numbers import duration
 
 if TYPE_CHECKING:
     from mpc.config.load import Config
@@ -62,7 +63,7 @@ def _facts(config: "Config") -> list[tuple[str, str]]:
     if config.settings.control:
         horizon, mode = config.horizon(), "active" if is_active(config) else "advisory"
         ahead = f"{horizon.edges[-1]:.4g} d ahead in {horizon.steps} steps"
-        facts.append(("Control", f"{mode}, every {horizon.period:.4g} d, {ahead}"))
+        facts.append(("Control", f"{mode}, every {duration(horizon.period)}, {ahead}"))
     if opcua:
         security = opcua.security.policy if opcua.security else "no security"
         facts.append(("Server", f"{opcua.endpoint}, {security}"))

@@ -32,7 +32,6 @@ from mpc.inputs.tables import Table, read_table
 from mpc.model.arrays import SPECIES, Floats
 from mpc.model.gradostat import Gradostat
 from mpc.model.horizon import Horizon, Scheme
-from mpc.model.schedule import Schedule
 from mpc.model.stability import largest_explicit_step
 from mpc.solvers.names import SolverName
 
@@ -96,13 +95,6 @@ class Config:
             if faults := _stability_faults(self.model, horizon):
                 raise self.error(faults)
         return horizon
-
-    def schedule_from(self, table: Table, repeat: bool = False) -> Schedule:
-        """The channels as they would be with another table, such as a forecast, as the series."""
-        schedule, faults = build_schedule(self.sources, self.model.network, table, repeat)
-        if faults := faults or list(water_faults(schedule, table)):
-            raise self.error(faults)
-        return schedule
 
     def with_solver(self, name: str | None) -> "Config":
         if name is None:
