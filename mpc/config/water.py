@@ -7,6 +7,7 @@ import numpy as np
 from mpc.config.faults import Fault
 from mpc.inputs.tables import Table
 from mpc.model.schedule import Schedule
+from mpc.optimize.water import trapped_tanks, water_lacking
 
 
 def water_faults(
@@ -19,8 +20,7 @@ def water_faults(
     network = schedule.network
     passed = np.array([tank in unknown for tank in network.tanks])
     for first_row, conditions in schedule.chunks():
-        # Series are written to a few digits, so a balance that closes may miss by that much.
-        short = conditions.derived_water < -1e-6 * conditions.turnover
+        short = water_lacking(conditions) > 0
         for tank in np.flatnonzero(short.any(axis=0) & ~passed):
             row = int(short[:, tank].argmax())
             given, derived, verb = (
@@ -36,9 +36,7 @@ def water_faults(
                 f"raise {given}, or lower the flow of the pipes that {verb} this tank",
             )
         passed |= short.any(axis=0)
-    mean = schedule.mean()
-    drained = network.upstream_of((mean.water_out[0] > 0) | passed, mean.flow[0], mean.diffusion[0])
-    for tank in np.flatnonzero(~drained):
+    for tank in np.flatnonzero(trapped_tanks(schedule.mean(), taken_to_drain=passed)):
         yield Fault(
             ("tanks", network.tanks[tank]),
             "this tank has no path to an outflow; let water through it, or add a pipe to a tank "

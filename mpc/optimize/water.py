@@ -45,10 +45,10 @@ def require_supply(conditions: Conditions) -> None:
         )
 
 
-def trapped_tanks(conditions: Conditions) -> Flags:
+def trapped_tanks(conditions: Conditions, taken_to_drain: Flags | bool = False) -> Flags:
     """(tanks,): those with no path to an outflow, even counting every step's flows."""
     return ~conditions.network.upstream_of(
-        conditions.water_out.max(axis=0) > 0,
+        (conditions.water_out.max(axis=0) > 0) | taken_to_drain,
         conditions.flow.max(axis=0),
         conditions.diffusion.max(axis=0),
     )
