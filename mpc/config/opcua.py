@@ -13,9 +13,8 @@ from pydantic import (
 )
 
 from mpc.config.section import File, Section, quantity_of
-from mpc.inputs.units import TIME
+from mpc.inputs.units import SECONDS_PER_DAY, TIME
 
-SECONDS_PER_DAY = 86400.0
 DEFAULT_PORT = 4840
 _NODE_ID = re.compile(r"(?:ns=([0-9]{1,5});|nsu=([^;]+);)?([isgb])=(.+)")
 

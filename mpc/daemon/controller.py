@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpc.config.load import Config
-from mpc.config.opcua import SECONDS_PER_DAY
 from mpc.config.signals import tag_scales
 from mpc.control.loop import Loop, planner_arguments
 from mpc.control.record import StepRecord
@@ -17,6 +16,7 @@ from mpc.control.supervisor import Outcome
 from mpc.daemon.plant_time import calendar_time, resumed_time
 from mpc.daemon.readiness import is_active, require_runnable
 from mpc.daemon.solver_process import SolverProcess
+from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.plants.protocol import PlantUnreachable
 from mpc.telemetry.logs import event
 

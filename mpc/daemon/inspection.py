@@ -5,11 +5,12 @@ from time import time
 from typing import TYPE_CHECKING
 
 from mpc.config.load import Config
-from mpc.config.opcua import SECONDS_PER_DAY, OpcUaSection
+from mpc.config.opcua import OpcUaSection
 from mpc.config.signals import Role, tag_scales
 from mpc.control.observability import observability_warnings
 from mpc.control.validation import Validator
 from mpc.daemon.readiness import is_active, require_runnable, tagged
+from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.plants.protocol import PlantUnreachable, Reading
 
 if TYPE_CHECKING:

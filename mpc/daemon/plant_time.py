@@ -3,7 +3,7 @@
 import time
 
 from mpc.config.load import Config
-from mpc.config.opcua import SECONDS_PER_DAY
+from mpc.inputs.units import SECONDS_PER_DAY
 
 
 def calendar_time(config: Config, speed: float) -> float | None:

@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
+SECONDS_PER_DAY = 86400.0
+
 
 class Dimension(NamedTuple):
     """A kind of quantity, and its base unit as it is displayed."""

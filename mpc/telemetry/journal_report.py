@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.telemetry.figures import Figures
 from mpc.telemetry.files import write_csv
 from mpc.telemetry.history import History, PlantOutline
@@ -15,8 +16,6 @@ from mpc.telemetry.pages.numbers import duration, number, unit_text, utc
 from mpc.telemetry.pages.page import Fact, Page, Section
 from mpc.telemetry.tables import events_table, mean, tanks_table
 from mpc.telemetry.trace import Trace
-
-_SECONDS_A_DAY = 86400.0
 
 
 def journal_summary(history: History) -> dict[str, Any]:
@@ -53,7 +52,7 @@ def write_journal_page(outline: PlantOutline, history: History, path: Path) -> N
     # The plant's clock may have run faster than the wall's.
     apart = float(np.median(np.diff(wall_times))) if len(history) > 1 else 0.0
     trace = Trace.periodic(
-        history, wall_times, apart if apart > 0 else outline.period * _SECONDS_A_DAY
+        history, wall_times, apart if apart > 0 else outline.period * SECONDS_PER_DAY
     )
     failed, modes, alarms = summary["failed_steps"], summary["modes"], summary["alarms"]
     shares = [f"{mode} {count / len(history):.1%}" for mode, count in modes.items()]

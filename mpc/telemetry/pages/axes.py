@@ -7,11 +7,25 @@ from typing import Self
 
 import numpy as np
 
+from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
 from mpc.telemetry.pages.numbers import number
 
-_DAY = 86400.0
-_CLOCK_STEPS = (1, 5, 15, 30, 60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600, _DAY)
+_CLOCK_STEPS = (
+    1,
+    5,
+    15,
+    30,
+    60,
+    300,
+    900,
+    1800,
+    3600,
+    3 * 3600,
+    6 * 3600,
+    12 * 3600,
+    SECONDS_PER_DAY,
+)
 
 
 @dataclass(frozen=True)
@@ -54,13 +68,16 @@ class Axis:
         """For seconds since the epoch, labelled in UTC."""
         high = max(high, low + 1.0)
         least = (high - low) / 5
-        step = next((s for s in _CLOCK_STEPS if s >= least), _DAY * math.ceil(least / _DAY))
-        form = "%H:%M:%S" if step < 60 else "%H:%M" if step < _DAY else "%b %d"
-        if step > 60 * _DAY:
+        step = next(
+            (s for s in _CLOCK_STEPS if s >= least),
+            SECONDS_PER_DAY * math.ceil(least / SECONDS_PER_DAY),
+        )
+        form = "%H:%M:%S" if step < 60 else "%H:%M" if step < SECONDS_PER_DAY else "%b %d"
+        if step > 60 * SECONDS_PER_DAY:
             form = "%Y-%m"
         ticks = []
         for k in range(math.ceil(low / step), math.floor(high / step) + 1):
-            at_midnight = step < _DAY and k * step % _DAY == 0
+            at_midnight = step < SECONDS_PER_DAY and k * step % SECONDS_PER_DAY == 0
             moment = datetime.fromtimestamp(k * step, UTC)
             ticks.append((k * step, moment.strftime("%b %d" if at_midnight else form)))
         return cls(low, high, tuple(ticks))

@@ -22,6 +22,7 @@ from mpc.inputs import units
 from mpc.inputs.document import Document, read_document
 from mpc.inputs.tables import Table, TableOptions, read_table
 from mpc.inputs.tables.options import find_zone
+from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
 from mpc.model.schedule import Schedule
 from mpc.plants.recorded import Log
@@ -64,7 +65,7 @@ class Recording:
         """A time as the log would spell it."""
         if self.table.origin is None:
             return f"day {time:g}"
-        moment = self.table.origin + timedelta(seconds=round(time * 86400))
+        moment = self.table.origin + timedelta(seconds=round(time * SECONDS_PER_DAY))
         local = moment.astimezone(find_zone(self.timezone)).replace(tzinfo=None)
         return local.isoformat(" ", "seconds").removesuffix(":00").removesuffix(" 00:00")
 
@@ -75,7 +76,7 @@ class Recording:
         """A chart's x, and its options."""
         if self.table.origin is None:
             return times, {}
-        seconds = self.table.origin.astimezone(UTC).timestamp() + 86400 * times
+        seconds = self.table.origin.astimezone(UTC).timestamp() + SECONDS_PER_DAY * times
         return seconds, {"calendar": True, "x_label": "date (UTC)"}
 
 
@@ -179,7 +180,7 @@ def _on_the_logs_clock(config: Config, spacing: float) -> tuple[Config, list[str
     control = config.settings.control
     if control and spacing <= control.period * (1 + tabular.JITTER):
         return config, []
-    spacing = max(round(spacing * 86400), 1) / 86400
+    spacing = max(round(spacing * SECONDS_PER_DAY), 1) / SECONDS_PER_DAY
     if control:
         horizon = config.horizon()
         length = max(float(horizon.edges[-1]), 2 * spacing)
