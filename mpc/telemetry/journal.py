@@ -3,12 +3,15 @@
 import json
 import logging
 import math
+import os
+import shutil
 import sqlite3
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +24,8 @@ logger = logging.getLogger(__name__)
 FILE_NAME = "journal.sqlite"
 SCHEMA_VERSION = 1
 _BACKLOG_ROWS = 1000
-_DELETED_PER_STEP = 1000  # So that a shorter retention cannot stall one step.
+_ROWS_ON_A_FULL_DISK = 10  # In one transaction.
+_RESERVE_BYTES = 8 * 2**20  # Twice the write-ahead log, which must be copied before it can go.
 _ROW = "time, wall_time, mode, outcome, reason, alarms, columns"
 _SCHEMA = f"""
 BEGIN;
@@ -45,6 +49,25 @@ COMMIT;
 """
 
 
+class _Reserve:
+    """A file that does nothing but keep room on the disk."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def take(self, share: float) -> None:
+        """Grow to the full size, or to this share of the room that there would be without it."""
+        with suppress(OSError), self._path.open("ab", buffering=0) as file:
+            held = file.tell()
+            room = held + shutil.disk_usage(self._path).free
+            if (lacking := min(_RESERVE_BYTES, int(share * room)) - held) > 0:
+                file.write(os.urandom(lacking))  # Zeros take no room on a disk that compresses.
+
+    def release(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()
+
+
 class Journal:
     """Each step is one transaction, synced to the disk.
 
@@ -55,6 +78,7 @@ class Journal:
     def __init__(self, state_dir: Path) -> None:
         self.path = state_dir / FILE_NAME
         self.problem: str | None = None
+        self._reserve = _Reserve(state_dir / "journal.reserve")
         self._database: sqlite3.Connection | None = None
         self._backlog: deque[tuple[Any, ...]] = deque(maxlen=_BACKLOG_ROWS)
         self._memory: dict[str, str] = {}
@@ -82,22 +106,49 @@ class Journal:
         Counting rows, not dates, keeps a jump of the wall clock from wiping the history.
         """
         self._backlog.append(_fields(row, record))
-        with self._surviving(), self._open() as database:
+        with self._surviving():
+            self._commit(keep, _BACKLOG_ROWS)
+        if self.problem is None:
+            self._reserve.take(share=0.5)
+        elif self._may_hold(keep):
+            self._trade_old_rows_for_new(keep)
+
+    def _commit(self, keep: int, most: int) -> None:
+        """Drop and add at most so many rows, so that a shorter retention cannot stall one step."""
+        rows = list(islice(self._backlog, most))
+        with self._open() as database:
             database.execute(
                 "DELETE FROM steps WHERE id <= (SELECT max(id) FROM steps) - ? "
                 "AND id < (SELECT min(id) FROM steps) + ?",
-                (keep - len(self._backlog), _DELETED_PER_STEP),
+                (keep - len(rows), most),
             )
             database.executemany(
                 f"INSERT INTO steps ({_ROW}, inputs, plan, written) VALUES (?,?,?,?,?,?,?,?,?,?)",
-                self._backlog,
+                rows,
             )
             unsaved = self._memory.items() - self._saved.items()
             database.executemany("REPLACE INTO memory VALUES (?, ?)", unsaved)
-            database.commit()
-            self._backlog.clear()
-            self._saved = dict(self._memory)
-            self.problem = None
+        for _ in rows:
+            self._backlog.popleft()
+        self._saved = dict(self._memory)
+        self.problem = None
+
+    def _may_hold(self, rows: int) -> bool:
+        """Whether so many rows are stored. On a full disk even that may be past finding out."""
+        with self._surviving():
+            query = "SELECT (SELECT max(id) FROM steps) - (SELECT min(id) FROM steps) + 1"
+            return (self._open().execute(query).fetchone()[0] or 0) >= rows
+        return True
+
+    def _trade_old_rows_for_new(self, keep: int) -> None:
+        """Deleting takes room too. The reserve is spent on that alone, never on a longer file."""
+        self._reserve.release()
+        if self._may_hold(keep):
+            with self._surviving():
+                while self._backlog:
+                    self._open().execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                    self._commit(keep, _ROWS_ON_A_FULL_DISK)
+        self._reserve.take(share=0.5 if self.problem is None else 1.0)
 
     def close(self) -> None:
         if self._database is not None:
