@@ -1,4 +1,5 @@
-"""Quantities as people write them, converted to the base units: day, m3 and kg.
+"""Quantities as people write them, converted to the base units: day, m3 and kg, with kW,
+kWh and the one currency of a config.
 
 Pint does the conversion, from a short registry of the units met on a plant. The text is split into
 a number and powers of symbols here, because Pint's own parser evaluates arithmetic: it would read
@@ -7,19 +8,24 @@ a number and powers of symbols here, because Pint's own parser evaluates arithme
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
+
+from mpc.inputs.unit_names import MAX_LENGTH, UNITS, powers
 
 SECONDS_PER_DAY = 86400.0
 
 
 class Dimension(NamedTuple):
-    """A kind of quantity, and its base unit as it is displayed."""
+    """A kind of quantity, and its base unit as it is displayed.
+
+    The unit of one that is `priced` leaves out the currency, as a user may: `0.03 / kg`.
+    """
 
     name: str
     unit: str
+    priced: bool = False
 
 
 DIMENSIONLESS = Dimension("pure number", "")
@@ -31,9 +37,15 @@ CONCENTRATION = Dimension("concentration", "kg/m3")
 RATE = Dimension("rate", "1/d")
 MASS_FLOW = Dimension("mass flow", "kg/d")
 VOLUME_PER_MASS = Dimension("volume per mass", "m3/kg")
-PER_VOLUME = Dimension("number per volume", "1/m3")
-PER_MASS = Dimension("number per mass", "1/kg")
 CONCENTRATION_RATE = Dimension("concentration per time", "kg/m3/d")
+LOADING = Dimension("loading", "kg/m3/d")
+POWER = Dimension("power", "kW")
+ENERGY = Dimension("quantity of energy", "kWh")
+ENERGY_PER_VOLUME = Dimension("quantity of energy per volume", "kWh/m3")
+MONEY = Dimension("sum of money", "", priced=True)
+PER_ENERGY = Dimension("price per energy", "1/kWh", priced=True)
+PER_VOLUME = Dimension("price per volume", "1/m3", priced=True)
+PER_MASS = Dimension("price per mass", "1/kg", priced=True)
 
 _EXAMPLES = {
     DIMENSIONLESS: "%",
@@ -45,67 +57,23 @@ _EXAMPLES = {
     RATE: "1/d or 1/h",
     MASS_FLOW: "kg/d, t/d or lb/d",
     VOLUME_PER_MASS: "m3/kg or L/g",
-    PER_VOLUME: "1/m3 or 1/L",
-    PER_MASS: "1/kg or 1/t",
     CONCENTRATION_RATE: "kg/m3/d or mg/L/h",
+    LOADING: "kg/m3/d or lb/ft3/d",
+    POWER: "kW or MW",
+    ENERGY: "kWh, MWh or GJ",
+    ENERGY_PER_VOLUME: "kWh/m3, MJ/m3 or Btu/scf",
+    MONEY: "EUR, USD or GBP",
+    PER_ENERGY: "EUR/MWh, ct/kWh or $/MWh",
+    PER_VOLUME: "EUR/m3 or 1/m3",
+    PER_MASS: "EUR/t or 1/kg",
 }
 
-# Name, definition, other spellings. Prefixed units are listed one by one, so that `nm3` or `mgal`
-# can never be taken for a cubic nanometre or a thousandth of a gallon.
-_UNITS = (
-    ("day", "[time]", "d days"),
-    ("hour", "day / 24", "h hr hrs hours"),
-    ("minute", "day / 1440", "min mins minutes"),
-    ("second", "day / 86400", "s sec secs seconds"),
-    ("millisecond", "second / 1000", "ms milliseconds"),
-    ("week", "7 * day", "wk weeks"),
-    ("year", "365.25 * day", "a y yr years"),
-    ("month", "year / 12", "months"),
-    ("metre", "[length]", "m meter metres meters"),
-    ("decimetre", "metre / 10", "dm"),
-    ("centimetre", "metre / 100", "cm"),
-    ("foot", "0.3048 * metre", "ft feet"),
-    ("litre", "metre ** 3 / 1000", "L l liter litres liters"),
-    ("microlitre", "litre / 1e6", "μL μl uL ul"),
-    ("millilitre", "litre / 1000", "mL ml"),
-    ("hectolitre", "100 * litre", "hL hl"),
-    ("kilolitre", "1000 * litre", "kL kl"),
-    ("megalitre", "1e6 * litre", "ML Ml"),
-    ("gallon", "3.785411784 * litre", "gal gals gallons"),
-    ("kgal", "1000 * gallon", ""),
-    ("Mgal", "1e6 * gallon", "MG"),
-    ("cf", "foot ** 3", "scf"),
-    ("MGD", "Mgal / day", "mgd"),
-    ("MLD", "megalitre / day", "mld"),
-    ("gpd", "gallon / day", ""),
-    ("gph", "gallon / hour", ""),
-    ("gpm", "gallon / minute", ""),
-    ("cfd", "cf / day", "scfd"),
-    ("cfh", "cf / hour", "scfh"),
-    ("cfm", "cf / minute", "scfm"),
-    ("cfs", "cf / second", ""),
-    ("kilogram", "[mass]", "kg kilograms"),
-    ("gram", "kilogram / 1000", "g grams"),
-    ("milligram", "kilogram / 1e6", "mg milligrams"),
-    ("microgram", "kilogram / 1e9", "μg ug micrograms"),
-    ("tonne", "1000 * kilogram", "t tonnes"),
-    ("pound", "0.45359237 * kilogram", "lb lbs pounds"),
-    ("percent", "0.01", "%"),
-    ("ppm", "1e-6", ""),
-    ("ppb", "1e-9", ""),
-)
-_NAMES = {symbol: name for name, _, others in _UNITS for symbol in (name, *others.split())}
 _SHARES = ("percent", "ppm", "ppb")
 _WATER_DENSITY = 1000.0
-_MAX_LENGTH = 100
 
 _NUMBER = re.compile(
     r"[+-]?(?:(?:[1-9]\d{0,2}(?:[ _']\d{3})+(?!\d)|\d+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII
 )
-_POWER = re.compile(r"([^\W\d_]+|%)(?:(?:\^|\*\*)?([+-]?[1-3]))?")
-# What was weighed or measured, as in `g COD/m3`, changes no number.
-_SUBSTANCE = re.compile(r"(?:COD|BOD5?|CSB|VSS?|TSS?|MLV?SS|oTS|CH4)\b")
-_NORMAL_VOLUME = re.compile(r"\b(?:[NS](?=m\^?3)|N(?=m?[Ll]\b))")
 
 
 def quantity(text: str | float, dimension: Dimension) -> float:
@@ -141,9 +109,18 @@ def dimension_of(text: str | float, among: Sequence[Dimension]) -> Dimension | N
 def is_unit(text: str) -> bool:
     """Whether the text spells a known unit, of any dimension."""
     try:
-        return bool(_powers(text))
+        return bool(powers(text))
     except ValueError:
         return False
+
+
+def is_share(unit: str) -> bool:
+    """Whether a known unit is a share by mass, such as `%` or `g/kg`."""
+    named = powers(unit)
+    if len(named) == 1:
+        return named[0][0] in _SHARES and named[0][1] == 1
+    masses = [exponent for name, exponent in named if _measure(name)[1] == _measure("kg")[1]]
+    return len(named) == 2 and masses == [1, -1]
 
 
 def _split(text: str | float) -> tuple[float, str]:
@@ -151,7 +128,8 @@ def _split(text: str | float) -> tuple[float, str]:
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise ValueError(f"{text!r} is not a quantity; write a number, with a unit if it has one")
     written = " ".join(str(text).replace("−", "-").split())
-    if len(written) > _MAX_LENGTH:
+    written = re.sub(r"^([+-]?)([€$£¥]) ?([+-]?[\d.,]+)", r"\1\3 \2", written)
+    if len(written) > MAX_LENGTH:
         raise ValueError(f"{written[:20]!r}... is too long; write one number and its unit")
     match = _NUMBER.match(written)
     if match is None:
@@ -164,7 +142,7 @@ def _split(text: str | float) -> tuple[float, str]:
             f"{text!r} has a comma, which could be a decimal mark or a thousands separator; "
             "write a decimal point and no separator, as in 1.5 or 1500"
         )
-    if unit and not (unit[0].isalpha() or re.match(r"(?:1 ?)?/ ?[^\d\s]|[%°]", unit)):
+    if unit and not (unit[0].isalpha() or re.match(r"(?:1 ?)?/ ?[^\d\s]|[%°€$£¥¢]", unit)):
         raise ValueError(
             f"{text!r} is not one number and a unit; arithmetic is not evaluated, "
             "so write the result, as in 3400 m3 or 15 min"
@@ -175,46 +153,12 @@ def _split(text: str | float) -> tuple[float, str]:
     return number, unit
 
 
-def _powers(unit: str) -> list[tuple[str, int]]:
-    """Each unit named, with its exponent. All that follows a slash divides, as in `kg/m3·d`."""
-    if len(unit) > _MAX_LENGTH:
-        raise ValueError(f"{unit[:20]!r}... is too long for a unit; write one such as mg/L")
-    text = unicodedata.normalize("NFKC", unit).replace("−", "-")
-    text = _NORMAL_VOLUME.sub("", _SUBSTANCE.sub("", text)).replace("**", "^")
-    powers = []
-    for position, part in enumerate(re.split(r"/|\bper\b", text)):
-        words = re.sub(r"[()*·⋅.]", " ", part).split()
-        if position == 0 and words in ([], ["1"], ["-"]):
-            continue
-        for word in words or [""]:
-            match = _POWER.fullmatch(word)
-            if match is None:
-                raise ValueError(f"{unit!r} is not a unit; write one such as m3/d, mg/L or 1/h")
-            exponent = int(match[2] or 1)
-            powers.append((_name(match[1]), -exponent if position else exponent))
-    return powers
-
-
-def _name(symbol: str) -> str:
-    # Case tells mL from ML and mg from MG, so only other symbols may be written in any case.
-    folded = symbol.lower()
-    if symbol in _NAMES:
-        return _NAMES[symbol]
-    if folded in _NAMES and folded not in ("ml", "mg", "ms", "m", "a", "s", "t"):
-        return _NAMES[folded]
-    if folded in ("ton", "tons"):
-        raise ValueError(f"{symbol!r} could be a metric, short or long ton; write t, kg or lb")
-    raise ValueError(
-        f"{symbol!r} is not a known unit; use units such as d, h, min, m3, L, gal, kg, g, mg or lb"
-    )
-
-
 @cache
 def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry(None, on_redefinition="ignore")
-    for name, definition, _ in _UNITS:
+    for name, definition, _ in UNITS:
         registry.define(f"{name} = {definition}")
     return registry
 
@@ -222,10 +166,9 @@ def _registry() -> Any:
 @lru_cache(maxsize=512)
 def _measure(unit: str) -> tuple[float, Any]:
     """The unit's size in base units, and those base units."""
-    powers = _powers(unit)
     registry = _registry()
     product = registry.Unit("")
-    for name, exponent in powers:
+    for name, exponent in powers(unit):
         product *= registry.Unit(name) ** exponent
     factor, base = registry.get_root_units(product)
     return float(factor), base
@@ -234,9 +177,12 @@ def _measure(unit: str) -> tuple[float, Any]:
 @lru_cache(maxsize=512)
 def _factor(unit: str, dimension: Dimension) -> float | None:
     factor, base = _measure(unit)
-    if base == _measure(dimension.unit)[1]:
-        return factor
-    if dimension == CONCENTRATION and _powers(unit) in [[(share, 1)] for share in _SHARES]:
+    own_factor, own_base = _measure(dimension.unit)
+    if dimension.priced and base == own_base * _measure("money")[1]:
+        return factor / own_factor
+    if base == own_base and not (dimension == MONEY and powers(unit)):
+        return factor / own_factor
+    if dimension == CONCENTRATION and is_share(unit):
         return factor * _WATER_DENSITY
     return None
 

@@ -4,9 +4,11 @@ import sys
 import pytest
 
 from mpc.inputs import units as u
+from mpc.inputs.unit_names import currency_of, one_currency
 
 GALLON = 231 * 0.0254**3
 CUBIC_FOOT = (12 * 0.0254) ** 3
+SCF = CUBIC_FOOT * 491.67 / 519.67  # 32 °F and 60 °F, in degrees Rankine
 
 
 @pytest.mark.parametrize(
@@ -38,7 +40,35 @@ CUBIC_FOOT = (12 * 0.0254) ** 3
         ("1.2 MGD", u.FLOW, 1.2e6 * GALLON),
         ("100 gal/d", u.FLOW, 100 * GALLON),
         ("1 gpm", u.FLOW, 1440 * GALLON),
-        *[(f"1 {unit}", u.FLOW, 1440 * CUBIC_FOOT) for unit in ("ft3/min", "cfm", "scfm", "SCFM")],
+        *[(f"1 {unit}", u.FLOW, 1440 * CUBIC_FOOT) for unit in ("ft3/min", "cfm", "cu ft/min")],
+        *[(f"1 {unit}", u.FLOW, 1440 * SCF) for unit in ("scfm", "SCFM", "scf/min")],
+        *[
+            (f"2 {unit}", u.FLOW, 48)
+            for unit in ("M3/H", "m3N/h", "NM3/H", "nm³/hr", "m³ i.N./h", "m3(n)/h", "cbm/Std")
+        ],
+        ("1 Sm3/d", u.FLOW, 273.15 / 288.15),
+        ("1 MMscfd", u.FLOW, 1e6 * SCF),
+        ("1 Mcf/d", u.FLOW, 1000 * CUBIC_FOOT),
+        ("1 MGal", u.VOLUME, 1e6 * GALLON),
+        ("1 MG/D", u.FLOW, 1e6 * GALLON),
+        *[(f"40 {unit}", u.CONCENTRATION, 40) for unit in ("g/kg", "G/L", "gCOD/L", "g VS/kg FM")],
+        *[(f"4 {unit}", u.CONCENTRATION, 40) for unit in ("%DS", "% TS", "wt%", "% w/w")],
+        *[(f"40 {unit}", u.CONCENTRATION, 0.04) for unit in ("mg O2/L", "MG/L", "mgO₂/l", "mg/kg")],
+        *[(f"2 {unit}", u.MASS_FLOW, 2000) for unit in ("t FM/d", "tFM/d", "T/D")],
+        ("2 kg oTR/d", u.MASS_FLOW, 2),
+        ("3 kg VS/m3/d", u.LOADING, 3),
+        *[(text, u.POWER, 600) for text in ("600 kW", "0.6 MW", "600 KW", "600 kWel", "600 kW_e")],
+        ("2400 kWh/d", u.POWER, 100),
+        ("3.6 GJ", u.ENERGY, 1000),
+        ("2 kW d", u.ENERGY, 48),
+        ("21.6 MJ/Nm3", u.ENERGY_PER_VOLUME, 6),
+        *[(text, u.MONEY, 10) for text in ("10 EUR", "10€", "$10", "10", "1000 ct")],
+        *[
+            (text, u.PER_ENERGY, 0.08)
+            for text in ("80 EUR/MWh", "8 ct/kWh", "8 p/kWh", "£80/MWh", "80 / MWh", "80 dkk/mwh")
+        ],
+        ("0.3 EUR/m3", u.PER_VOLUME, 0.3),
+        ("-25 $/t", u.PER_MASS, -0.025),
         ("2 Nm3/h", u.FLOW, 48),
         ("1 L/s", u.FLOW, 86.4),
         ("2 t/d", u.MASS_FLOW, 2000),
@@ -68,7 +98,7 @@ def test_quantity_is_converted(text, dimension, expected):
         ("1 m3/", "not a unit"),
         ("5 kg", "measures a mass, not a volume"),
         ("5 m", "does not measure a volume"),
-        ("5 nm3", "not a known unit"),
+        ("5 Mm3", "not a known unit"),
         ("5 tons", "metric, short or long"),
         ("1e999", "too large"),
         ("1e308 ML", "too large"),
@@ -89,6 +119,41 @@ def test_dimension_is_told_from_the_unit():
     assert u.dimension_of("3 t/d", among) == u.MASS_FLOW
     with pytest.raises(ValueError, match="a concentration or a mass flow"):
         u.dimension_of("3 h", among)
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension"),
+    [
+        ("5 EUR", u.DIMENSIONLESS),
+        ("5 %", u.MONEY),
+        ("80 EUR/MWh", u.PER_VOLUME),
+        ("80 EUR/MW", u.PER_ENERGY),
+        ("5 kWh", u.POWER),
+        ("5 mL/L", u.CONCENTRATION),
+    ],
+)
+def test_a_near_dimension_is_refused(text, dimension):
+    with pytest.raises(ValueError, match="measure"):
+        u.quantity(text, dimension)
+
+
+@pytest.mark.parametrize(
+    ("texts", "currency"),
+    [
+        (["10 EUR", "€/MWh", "8 ct/kWh", "0.03 / kg", "3 m3"], "EUR"),
+        (["$10", "80 CAD/MWh"], "CAD"),
+        (["80 $/MWh"], "$"),
+        (["8 p/kWh"], "GBP"),
+        (["0.03 / kg", "eur prices"], None),
+    ],
+)
+def test_the_currency_is_told(texts, currency):
+    assert one_currency(filter(None, map(currency_of, texts))) == currency
+
+
+def test_two_currencies_are_refused():
+    with pytest.raises(ValueError, match=r"EUR and \$ are different"):
+        one_currency(["EUR", "$"])
 
 
 def test_bare_numbers_do_not_import_pint():
