@@ -15,8 +15,8 @@ import casadi as ca
 import numpy as np
 
 from benchmarks.plants import CASES, chain
-from mpc.config.estimation import measured_kinds
 from mpc.config.load import Config, build_config
+from mpc.config.sensing import measured_kinds
 from mpc.control.estimator.dynamics import MADE, Dynamics, packed_inputs, packed_kinetics, substeps
 from mpc.control.estimator.kalman import Belief, KalmanFilter
 from mpc.control.estimator.tuning import Tuning

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpc.cli import common
 from mpc.errors import GradostatError
-from mpc.telemetry.pages.numbers import duration
+from mpc.reports.pages.numbers import duration
 
 if TYPE_CHECKING:
     from mpc.config.load import Config

@@ -7,7 +7,7 @@ from typing import Any
 from mpc.cli import common
 from mpc.config.load import Config
 from mpc.optimize.planner import EXACT
-from mpc.telemetry.pages.numbers import number
+from mpc.reports.pages.numbers import number
 from mpc.workflows.planning import PlanResult
 
 _MOST_LISTED = 24

@@ -28,7 +28,7 @@ def simulate(
     """
     with common.stop_signals() as stops:
         from mpc.config.overrides import with_values
-        from mpc.telemetry.simulation_report import simulation_facts
+        from mpc.reports.simulation_report import simulation_facts
         from mpc.workflows import simulation
 
         config = common.load(path)

@@ -10,7 +10,7 @@ from mpc.cli import common
 from mpc.errors import InputError
 
 if TYPE_CHECKING:
-    from mpc.telemetry.pages.page import Table
+    from mpc.reports.pages.page import Table
 
 
 def study(
@@ -44,8 +44,8 @@ def study(
     if workers and scheduler:
         raise InputError("give either --workers or --scheduler: a cluster has its own workers")
     with common.stop_signals() as stops:
-        from mpc.telemetry.study_report import run_label, study_table, write_study_report
-        from mpc.workflows.study.grid import Run, parse_variations, plan_runs
+        from mpc.reports.study_report import run_label, study_table, write_study_report
+        from mpc.workflows.study.combinations import Run, parse_variations, plan_runs
         from mpc.workflows.study.run import complete, resume, summarize
 
         variations = parse_variations(vary or ())

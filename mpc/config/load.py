@@ -18,12 +18,12 @@ from mpc.config.build import (
 )
 from mpc.config.channels import Source, build_schedule, channel_sources
 from mpc.config.daemon import signal_faults
-from mpc.config.estimation import estimation_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.references import column_faults, columns_used, match_accents, tank_faults
 from mpc.config.salvage import Salvage, salvage
 from mpc.config.schema import SeriesSection, Settings
 from mpc.config.section import suggestion
+from mpc.config.sensing import estimation_faults
 from mpc.config.signals import Signal, plant_signals, tag_faults
 from mpc.config.water import water_faults
 from mpc.errors import InputError

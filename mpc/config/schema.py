@@ -6,10 +6,13 @@ from pydantic import Field, field_validator, model_validator
 
 from mpc.config.aims import Control, Limits, ObjectiveSection, SolverSection, StoreSection
 from mpc.config.daemon import JournalSection, MetricsSection, PlantSection, SupervisorSection
-from mpc.config.estimation import EstimatorSection, ForecastSection, LogSection, SimulatorSection
+from mpc.config.estimator import EstimatorSection
+from mpc.config.forecast import ForecastSection
+from mpc.config.log import LogSection
 from mpc.config.opcua import OpcUaSection
 from mpc.config.plant import Design, Growth, Pipe, Pump, Tank
 from mpc.config.section import File, Section
+from mpc.config.simulator import SimulatorSection
 from mpc.inputs.tables import TableOptions
 
 FORMAT_VERSION = 1

@@ -7,52 +7,52 @@ V D_t X =  V T     + (M + L) X + C X_in − decay · V X
 import numpy as np
 
 from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, Indices
-from mpc.optimize.frame import Frame, Unknowns
+from mpc.optimize.draft import Draft, Unknowns
 
 
-def state_balances(frame: Frame, unknowns: Unknowns) -> tuple[Indices, Indices]:
+def state_balances(draft: Draft, unknowns: Unknowns) -> tuple[Indices, Indices]:
     """Returns the balances' rows, (points, 2, tanks), and the boundary's, (2, tanks) if any."""
-    builder, grid, situation = frame.builder, frame.grid, frame.situation
-    kinetics, volume = situation.kinetics, frame.model.network.volume
+    builder, grid, situation = draft.builder, draft.grid, draft.situation
+    kinetics, volume = situation.kinetics, draft.model.network.volume
 
-    rows = transport(frame, unknowns.states, unknowns.doses, unknowns.switched, situation.drift)
+    rows = transport(draft, unknowns.states, unknowns.doses, unknowns.switched, situation.drift)
     for node, weight in grid.derivative:
         builder.add(rows, weight[:, None, None] * volume, unknowns.nodes[node])
     builder.add(rows[:, SUBSTRATE], volume / kinetics.biomass_yield, unknowns.growth)
     builder.add(rows[:, BIOMASS], -volume, unknowns.growth)
     builder.add(rows[:, BIOMASS], kinetics.decay * volume, unknowns.states[:, BIOMASS])
     if kinetics.constant_biomass.any():
-        _hold_biomass(frame, rows[:, BIOMASS], unknowns.states[:, BIOMASS])
-    return rows, _boundary(frame, unknowns.nodes)
+        _hold_biomass(draft, rows[:, BIOMASS], unknowns.states[:, BIOMASS])
+    return rows, _boundary(draft, unknowns.nodes)
 
 
-def inflows(frame: Frame, water_in: Floats, drift: Floats | None) -> Floats:
+def inflows(draft: Draft, water_in: Floats, drift: Floats | None) -> Floats:
     """(points, 2, tanks): the mass a day that enters with no dose."""
-    inflow = water_in[:, None] * frame.situation.conditions.base
+    inflow = water_in[:, None] * draft.situation.conditions.base
     if drift is not None:
         # No more can vanish than arrives, or there would be no plan with states of 0 or more.
-        inflow = np.maximum(inflow + frame.model.network.volume * drift, 0.0)
-    return inflow[frame.grid.step_of_point]
+        inflow = np.maximum(inflow + draft.model.network.volume * drift, 0.0)
+    return inflow[draft.grid.step_of_point]
 
 
 def transport(
-    frame: Frame,
+    draft: Draft,
     states: Indices,
     doses: Indices,
     switched: Indices | None,
     drift: Floats | None = None,
 ) -> Indices:
     """Rows (points, 2, tanks) that say −(M + L) · states = C · feeds, for the caller to extend."""
-    builder, network, at = frame.builder, frame.model.network, frame.grid.step_of_point
-    conditions = frame.situation.conditions
+    builder, network, at = draft.builder, draft.model.network, draft.grid.step_of_point
+    conditions = draft.situation.conditions
     water_in, turnover = conditions.water_in, conditions.turnover
-    if switches := frame.switches:
+    if switches := draft.switches:
         water_in, turnover = switches.switchable.closed_inflow, switches.switchable.closed_turnover
 
-    rows = builder.equations(states.shape, inflows(frame, water_in, drift))
-    builder.add(rows[:, frame.model.decided], -1.0, doses[at])
+    rows = builder.equations(states.shape, inflows(draft, water_in, drift))
+    builder.add(rows[:, draft.model.decided], -1.0, doses[at])
     builder.add(rows, turnover[at, None], states)
-    diffusion, back = conditions.diffusion[at, None], frame.model.diffusing_pipes
+    diffusion, back = conditions.diffusion[at, None], draft.model.diffusing_pipes
     for into, out_of, water in (
         (network.target, network.source, conditions.flow[at, None] + diffusion),
         (network.source[back], network.target[back], diffusion[..., back]),
@@ -69,11 +69,11 @@ def transport(
     return rows
 
 
-def _boundary(frame: Frame, nodes: Indices) -> Indices:
-    builder, state = frame.builder, frame.situation.state
-    if frame.grid.horizon is None:
+def _boundary(draft: Draft, nodes: Indices) -> Indices:
+    builder, state = draft.builder, draft.situation.state
+    if draft.grid.horizon is None:
         return builder.equations((0,))
-    if not frame.grid.has_start:
+    if not draft.grid.has_start:
         rows = builder.equations(nodes[0].shape)
         builder.add(rows, -1.0, nodes[-1])
     elif state is None:
@@ -84,12 +84,12 @@ def _boundary(frame: Frame, nodes: Indices) -> Indices:
     return rows
 
 
-def _hold_biomass(frame: Frame, rows: Indices, biomass: Indices) -> None:
+def _hold_biomass(draft: Draft, rows: Indices, biomass: Indices) -> None:
     """Where biomass is constant, a free source or sink takes up whatever its balance leaves."""
-    builder, kinetics = frame.builder, frame.situation.kinetics
+    builder, kinetics = draft.builder, draft.situation.kinetics
     held = kinetics.constant_biomass
     shape = rows[:, held].shape
-    exchange = frame.situation.conditions.turnover.max(axis=0) * frame.scales.state[BIOMASS]
-    scale = exchange + frame.model.network.volume * frame.scales.growth
+    exchange = draft.situation.conditions.turnover.max(axis=0) * draft.scales.state[BIOMASS]
+    scale = exchange + draft.model.network.volume * draft.scales.growth
     builder.add(rows[:, held], 1.0, builder.variables(shape, scale[held], -np.inf))
     builder.add(builder.equations(shape, kinetics.fixed_biomass[held]), 1.0, biomass[:, held])

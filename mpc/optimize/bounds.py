@@ -7,7 +7,7 @@ import numpy as np
 from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, carried, ratio
 from mpc.model.conditions import WATER, Conditions
 from mpc.model.gradostat import Store
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
 _ROUNDS = 4

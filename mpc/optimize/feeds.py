@@ -9,7 +9,7 @@ from mpc.model.arrays import SUBSTRATE, Floats, Indices, ratio
 from mpc.model.conditions import WATER
 from mpc.model.feed_limits import FeedLimits
 from mpc.optimize.bounds import most_supply
-from mpc.optimize.frame import Frame
+from mpc.optimize.draft import Draft
 
 if TYPE_CHECKING:
     from mpc.optimize.switching.switches import Switches
@@ -23,20 +23,20 @@ class Dosing:
     """(steps,) for each species whose supply is limited."""
 
 
-def dosing(frame: Frame) -> Dosing:
-    builder, model, conditions = frame.builder, frame.model, frame.situation.conditions
-    low, high, supply_min, supply_max = dose_ranges(frame)
+def dosing(draft: Draft) -> Dosing:
+    builder, model, conditions = draft.builder, draft.model, draft.situation.conditions
+    low, high, supply_min, supply_max = dose_ranges(draft)
     decided, species_of_dose = model.decided, model.decided.nonzero()[0]
     doses = builder.variables(
         (len(low), len(species_of_dose)),
-        frame.dose_scale[decided],
+        draft.dose_scale[decided],
         low[:, decided],
         high[:, decided],
     )
-    builder.reward(-frame.worth[:, None] * conditions.dose_cost[:, decided], doses)
+    builder.reward(-draft.worth[:, None] * conditions.dose_cost[:, decided], doses)
 
-    if frame.switches:
-        _switched_ranges(frame, frame.switches, doses)
+    if draft.switches:
+        _switched_ranges(draft, draft.switches, doses)
 
     supply_rows = {}
     for species in range(WATER):
@@ -44,43 +44,43 @@ def dosing(frame: Frame) -> Dosing:
             rows = builder.rows((len(low),), supply_min[:, species], supply_max[:, species])
             builder.add(rows[:, None], 1.0, doses[:, species_of_dose == species])
             supply_rows[species] = rows
-    if frame.grid.horizon and model.damped_feeds.any():
-        _moves(frame, doses)
+    if draft.grid.horizon and model.damped_feeds.any():
+        _moves(draft, doses)
     if model.store:
-        _store(frame, model.store.capacity, doses[:, species_of_dose == SUBSTRATE])
+        _store(draft, model.store.capacity, doses[:, species_of_dose == SUBSTRATE])
     return Dosing(doses, supply_rows)
 
 
-def dose_ranges(frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
+def dose_ranges(draft: Draft) -> tuple[Floats, Floats, Floats, Floats]:
     """The least and most of each dose (steps, 2, tanks) and of each supply (steps, 2)."""
-    situation = frame.situation
+    situation = draft.situation
     conditions = situation.conditions
     low, high = conditions.doses(conditions.lowest_feed), conditions.doses(conditions.highest_feed)
     supply_min = conditions.supply_min[:, :WATER]
-    supply_max = most_supply(frame.grid, conditions, frame.model.store)
-    if frame.switches:
-        varies = frame.switches.switchable.inflow_varies
+    supply_max = most_supply(draft.grid, conditions, draft.model.store)
+    if draft.switches:
+        varies = draft.switches.switchable.inflow_varies
         low, high = np.where(varies, 0.0, low), np.where(varies, np.inf, high)
-    if not frame.soft:
+    if not draft.soft:
         return low, high, supply_min, supply_max
 
     # Limits that will collide some day must not deprive today of its plan.
-    later = slice(1 if frame.grid.horizon else 0, None)
+    later = slice(1 if draft.grid.horizon else 0, None)
     supply_max[later] = np.maximum(supply_max[later], low[later].sum(axis=2))
     supply_min = np.minimum(supply_min, np.minimum(high.sum(axis=2), supply_max))
-    if frame.grid.horizon and (frame.model.store or frame.model.damped_feeds.any()):
+    if draft.grid.horizon and (draft.model.store or draft.model.damped_feeds.any()):
         now = FeedLimits.of_period(
-            conditions, frame.grid.horizon.period, situation.last_feeds, situation.store_level
+            conditions, draft.grid.horizon.period, situation.last_feeds, situation.store_level
         )
         low[0], high[0] = now.doses(now.low), now.doses(now.high)
         supply_min[0], supply_max[0] = now.supply_min, now.supply_max
     return low, high, supply_min, supply_max
 
 
-def _switched_ranges(frame: Frame, switches: "Switches", doses: Indices) -> None:
+def _switched_ranges(draft: Draft, switches: "Switches", doses: Indices) -> None:
     """Where the switches change water_in, a dose's range is in proportion to it."""
-    builder, conditions, switchable = frame.builder, frame.situation.conditions, switches.switchable
-    for dose, (species, tank) in zip(doses.T, np.argwhere(frame.model.decided), strict=True):
+    builder, conditions, switchable = draft.builder, draft.situation.conditions, switches.switchable
+    for dose, (species, tank) in zip(doses.T, np.argwhere(draft.model.decided), strict=True):
         end, switch = (switchable.ends == tank).nonzero()
         water, gain = switchable.closed_inflow[:, tank], switchable.inflow_gain[:, end, switch]
         for sign, feeds in ((-1.0, conditions.lowest_feed), (1.0, switches.bounds.feed_high)):
@@ -90,16 +90,16 @@ def _switched_ranges(frame: Frame, switches: "Switches", doses: Indices) -> None
             builder.add(rows[:, None], -per_water[:, None] * gain, switches.on[:, switch])
 
 
-def _moves(frame: Frame, doses: Indices) -> None:
+def _moves(draft: Draft, doses: Indices) -> None:
     """feed − feed before = up − down, where each feed is base + dose / water_in."""
-    builder, grid, situation = frame.builder, frame.grid, frame.situation
-    conditions, damped = situation.conditions, frame.model.damped_feeds
-    doses = doses[:, damped[frame.model.decided]]
+    builder, grid, situation = draft.builder, draft.grid, draft.situation
+    conditions, damped = situation.conditions, draft.model.damped_feeds
+    doses = doses[:, damped[draft.model.decided]]
     base, water = conditions.base[:, damped], conditions.water_in[:, damped.nonzero()[1]]
     per_dose = ratio(1.0, water)
-    if frame.switches:
+    if draft.switches:
         # Moves are not linear where water_in is switched, and a bound may leave them out.
-        per_dose *= ~frame.switches.switchable.inflow_varies[damped.nonzero()[1]]
+        per_dose *= ~draft.switches.switchable.inflow_varies[damped.nonzero()[1]]
 
     base_before, per_dose_before = np.roll(base, 1, axis=0), np.roll(per_dose, 1, axis=0)
     # A feed has no concentration while no water carries it, and so it makes no move.
@@ -115,21 +115,21 @@ def _moves(frame: Frame, doses: Indices) -> None:
     durations = grid.durations
     periods_apart = (durations + np.r_[durations[0], durations[:-1]]) / (2 * durations[0])
     reach = conditions.max_move[:, damped] * periods_apart[:, None]
-    if frame.soft:
+    if draft.soft:
         reach[0] = np.inf  # The first step's range already holds its move limit.
-    scale = frame.dose_scale[damped] / np.where(water.any(axis=0), water.max(axis=0), 1.0)
+    scale = draft.dose_scale[damped] / np.where(water.any(axis=0), water.max(axis=0), 1.0)
     direction = np.array([-1.0, 1.0])[:, None, None]
     moves = builder.variables((2, *doses.shape), scale, 0.0, np.minimum(reach, 1e6 * scale))
     builder.add(rows, direction, moves)
-    cost = (frame.worth / durations)[:, None] * conditions.move_cost[:, damped]
+    cost = (draft.worth / durations)[:, None] * conditions.move_cost[:, damped]
     builder.reward(-cost, moves)
-    if frame.soft:
-        builder.add(rows, direction, frame.slack(moves.shape, scale))
+    if draft.soft:
+        builder.add(rows, direction, draft.slack(moves.shape, scale))
 
 
-def _store(frame: Frame, capacity: float, doses: Indices) -> None:
+def _store(draft: Draft, capacity: float, doses: Indices) -> None:
     """level after <= level before + h · (deliveries − doses): the rest is turned away."""
-    builder, grid, situation = frame.builder, frame.grid, frame.situation
+    builder, grid, situation = draft.builder, draft.grid, draft.situation
     durations = grid.durations
     levels = builder.variables((grid.steps,), capacity, 0.0, capacity)
     available = durations * situation.conditions.deliveries
@@ -141,6 +141,6 @@ def _store(frame: Frame, capacity: float, doses: Indices) -> None:
     builder.add(rows, 1.0, levels)
     builder.add(rows, -carried_over, np.roll(levels, 1))
     builder.add(rows[:, None], durations[:, None], doses)
-    if frame.soft:
-        step_dose = frame.dose_scale[SUBSTRATE].sum() * durations.mean()
-        builder.add(rows, -1.0, frame.slack((grid.steps,), step_dose))
+    if draft.soft:
+        step_dose = draft.dose_scale[SUBSTRATE].sum() * durations.mean()
+        builder.add(rows, -1.0, draft.slack((grid.steps,), step_dose))

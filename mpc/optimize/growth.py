@@ -4,15 +4,15 @@ import numpy as np
 
 from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, ratio
 from mpc.optimize.bounds import StateBounds
-from mpc.optimize.frame import Frame, Unknowns
+from mpc.optimize.draft import Draft, Unknowns
 
 
-def growth_ceiling(frame: Frame) -> Floats | float:
+def growth_ceiling(draft: Draft) -> Floats | float:
     """0 in the tanks that no microbe can ever reach, and otherwise no limit.
 
     Over a long implicit step, X = 0 is not the only solution of an empty tank's balance.
     """
-    state, conditions = frame.situation.state, frame.situation.conditions
+    state, conditions = draft.situation.state, draft.situation.conditions
     if state is None or state[BIOMASS].all():
         return np.inf
     seeded = (state[BIOMASS] > 0) | conditions.highest_feed[:, BIOMASS].any(axis=0)
@@ -20,18 +20,18 @@ def growth_ceiling(frame: Frame) -> Floats | float:
     return np.where(conditions.network.downstream_of(seeded, flow, diffusion), np.inf, 0.0)
 
 
-def growth_cones(frame: Frame, unknowns: Unknowns) -> None:
+def growth_cones(draft: Draft, unknowns: Unknowns) -> None:
     """T <= r(S, X) = a b / (a + b), wherever r is concave.
 
     Contois has a = mu_max S / K and b = mu_max X. Monod at the constant biomass Xc has
     a = mu_max Xc S / K and the same b.
     """
-    kinetics = frame.situation.kinetics
+    kinetics = draft.situation.kinetics
     concave = ~kinetics.monod
     per_substrate = kinetics.mu_max / kinetics.half_saturation
     per_substrate *= np.where(kinetics.contois, 1.0, kinetics.fixed_biomass)
     states = unknowns.states[..., concave]
-    frame.builder.cones(
+    draft.builder.cones(
         unknowns.growth[:, concave],
         per_substrate[concave],
         states[:, SUBSTRATE],
@@ -40,9 +40,9 @@ def growth_cones(frame: Frame, unknowns: Unknowns) -> None:
     )
 
 
-def underestimators(frame: Frame, unknowns: Unknowns, bounds: StateBounds) -> None:
+def underestimators(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> None:
     """T is at least each chord of the concave r from the bounds' lowest corner, along S and X."""
-    builder, kinetics = frame.builder, frame.situation.kinetics
+    builder, kinetics = draft.builder, draft.situation.kinetics
     concave = ~kinetics.monod
     low = bounds.low
     # A chord to infinity is flat.
@@ -59,14 +59,14 @@ def underestimators(frame: Frame, unknowns: Unknowns, bounds: StateBounds) -> No
         builder.add(rows, -slope[:, concave], unknowns.states[:, species, concave])
 
 
-def monod_envelope(frame: Frame, unknowns: Unknowns, bounds: StateBounds) -> None:
+def monod_envelope(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> None:
     """mu_max X = T + K β, with β between the convex and the concave envelope of T / S.
 
     The convex envelope mixes a point at the least T with one at the most, in the shares 1 − τ and
     τ. Each has its part u of β and its part v of S, with u v >= w². In units of S̄ and T̄,
     w = (1 − τ) √(T̲ / T̄) for the first and w = τ for the second.
     """
-    builder, kinetics = frame.builder, frame.situation.kinetics
+    builder, kinetics = draft.builder, draft.situation.kinetics
     monod = kinetics.monod
     t_low, t_high = (
         kinetics.growth(*x.swapaxes(0, 1))[:, monod] for x in (bounds.low, bounds.high)

@@ -12,12 +12,12 @@ from mpc.model.conditions import SUPPLIES, WATER
 from mpc.model.gradostat import Gradostat
 from mpc.model.horizon import Horizon
 from mpc.optimize.bounds import state_bounds
+from mpc.optimize.collocation import Grid
 from mpc.optimize.conflicts import conflicting_limits
-from mpc.optimize.grid import Grid
-from mpc.optimize.relaxation import Outcome, Relaxation
+from mpc.optimize.problem import Growth
+from mpc.optimize.relaxation import Answer, Relaxation
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.state_limits import violations
-from mpc.optimize.statement import Growth
 from mpc.optimize.water import require_supply, supply_violations
 from mpc.solvers.checked import FALLBACK, require_installed
 from mpc.solvers.names import DEFAULT_SOLVER
@@ -88,7 +88,7 @@ class Planner:
             raise SolverError(f"the inexact plan could not be repaired: {real.solution.detail}")
         return self.read(situation, relaxed, real, error, started)
 
-    def realise(self, situation: Situation, relaxed: Outcome, error: float) -> Outcome:
+    def realise(self, situation: Situation, relaxed: Answer, error: float) -> Answer:
         """The relaxed optimum if the true kinetics can follow it, and otherwise its repair."""
         if error > EXACT or self._always_local:
             return self._repair.solve(situation, relaxed)
@@ -100,30 +100,30 @@ class Planner:
 
         return Repair(self._model, self._grid, self._soft)
 
-    def relax(self, situation: Situation) -> tuple[Outcome, float]:
+    def relax(self, situation: Situation) -> tuple[Answer, float]:
         """The tightest relaxation that is needed, and its exactness error."""
         if self._model.kinetics.monod.any():
-            outcome = self._solve_bounded(self._bounded, situation)
+            answer = self._solve_bounded(self._bounded, situation)
         else:
-            outcome = self._cones.solve(situation)
-            if outcome.solved:
-                error = outcome.exactness_error(situation)
+            answer = self._cones.solve(situation)
+            if answer.solved:
+                error = answer.exactness_error(situation)
                 if error <= EXACT or not self._grid.is_monotone:
-                    return outcome, error
+                    return answer, error
                 tighter = self._solve_bounded(self._bounded, situation)
                 # Where a solver stumbles on the tighter program, the first still gives a bound.
                 status = tighter.solution.status
                 if tighter.solved or (status is Status.INFEASIBLE and not self._soft):
-                    outcome = tighter
-        return outcome, outcome.exactness_error(situation) if outcome.solved else np.inf
+                    answer = tighter
+        return answer, answer.exactness_error(situation) if answer.solved else np.inf
 
-    def _solve_bounded(self, relaxation: Relaxation, situation: Situation) -> Outcome:
+    def _solve_bounded(self, relaxation: Relaxation, situation: Situation) -> Answer:
         bounds = state_bounds(self._grid, situation, self._tight, self._model.store)
         if self._model.kinetics.monod.any() and not np.isfinite(bounds.high).all():
             raise InputError("Monod growth needs a limit on every decided feed; give each a max")
         return relaxation.solve(situation, bounds)
 
-    def _explain(self, situation: Situation, failed: Outcome) -> NoReturn:
+    def _explain(self, situation: Situation, failed: Answer) -> NoReturn:
         unlimited = np.isinf(situation.conditions.feed_max[:, self._model.decided]).any()
         if failed.solution.status is Status.UNBOUNDED and unlimited:
             raise InputError("the objective has no upper limit; give each decided feed a max")
@@ -158,10 +158,10 @@ class Planner:
         return ", ".join(missed) or "the limits on the substrate"
 
     def read(
-        self, situation: Situation, relaxed: Outcome, real: Outcome, error: float, started: float
+        self, situation: Situation, relaxed: Answer, real: Answer, error: float, started: float
     ) -> Plan:
         grid, model, conditions = self._grid, self._model, situation.conditions
-        values, unknowns = np.maximum(real.values, 0.0), real.statement.unknowns
+        values, unknowns = np.maximum(real.values, 0.0), real.problem.unknowns
         doses = np.zeros(conditions.base.shape)
         doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > _DUST)
         feeds = conditions.base + ratio(doses, conditions.water_in[:, None])
@@ -171,7 +171,7 @@ class Planner:
 
         objective, bound = real.objective, relaxed.objective
         # An objective near 0, such as a set point that is met, is judged against its usual size.
-        usual = real.statement.scaling.objective * model.network.size * grid.steps
+        usual = real.problem.scaling.objective * model.network.size * grid.steps
         size = max(abs(bound), abs(objective), 1e-3 * usual)
         if 0 < objective - bound <= EXACT * max(size, 0.1 * usual):
             bound = objective  # The two solvers' tolerances, not a real excess.
@@ -202,14 +202,14 @@ class Planner:
             supply_values=self._supply_values(real),
         )
 
-    def _supply_values(self, outcome: Outcome) -> dict[str, float]:
+    def _supply_values(self, answer: Answer) -> dict[str, float]:
         """The gain for one more kg of a supply, spread evenly over the horizon."""
-        duals, scaling = outcome.solution.row_duals, outcome.statement.scaling
+        duals, scaling = answer.solution.row_duals, answer.problem.scaling
         if duals is None:
             return {}
         per_day = scaling.objective / self._grid.edges[-1]
         return {
             SUPPLIES[species]: float((duals[rows] / scaling.rows[rows]).sum() * per_day)
-            for species, rows in outcome.statement.supply_rows.items()
+            for species, rows in answer.problem.supply_rows.items()
             if self._model.limited_supplies[species]
         }

@@ -11,12 +11,12 @@ from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Builder
-from mpc.optimize.frame import Frame
-from mpc.optimize.grid import Grid
-from mpc.optimize.restatement import restate, what_else
+from mpc.optimize.collocation import Grid
+from mpc.optimize.draft import Draft
+from mpc.optimize.problem import Growth, Problem, state_problem
+from mpc.optimize.reuse import reused, what_else
 from mpc.optimize.situation import Situation
-from mpc.optimize.sketch import Scales, Sketch, sketch
-from mpc.optimize.statement import Growth, Statement, state_problem
+from mpc.optimize.trajectory import Scales, Trajectory, rough_trajectory
 from mpc.solvers.checked import FALLBACK, make_solver, solve_checked
 from mpc.solvers.program import Guess, Solution, Solver, Status
 
@@ -29,10 +29,10 @@ _IDLE_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """A solved statement, read back in physical units."""
+class Answer:
+    """A solved problem, read back in physical units."""
 
-    statement: Statement
+    problem: Problem
     solution: Solution
     solver: str
     scales: Scales
@@ -43,16 +43,16 @@ class Outcome:
 
     @cached_property
     def values(self) -> Floats:
-        return self.solution.x * self.statement.scaling.variables
+        return self.solution.x * self.problem.scaling.variables
 
     @property
     def objective(self) -> float:
-        return self.statement.program.objective(self.solution.x) * self.statement.scaling.objective
+        return self.problem.program.objective(self.solution.x) * self.problem.scaling.objective
 
     @cached_property
-    def trajectory(self) -> Sketch:
-        values, unknowns = np.maximum(self.values, 0.0), self.statement.unknowns
-        return Sketch(values[unknowns.states], values[unknowns.growth])
+    def trajectory(self) -> Trajectory:
+        values, unknowns = np.maximum(self.values, 0.0), self.problem.unknowns
+        return Trajectory(values[unknowns.states], values[unknowns.growth])
 
     def exactness_error(self, situation: Situation) -> float:
         """The paper's E: the largest |r(S, X) − T| / r(S, X)."""
@@ -72,30 +72,30 @@ class Relaxation:
         self._builder = Builder()
         self._solver_name = solver
         self._solvers: dict[str, Solver] = {}
-        self._recent: list[Outcome] = []
+        self._recent: list[Answer] = []
         self._scales: Scales | None = None
-        self._stated: tuple[object, Statement] | None = None
+        self._stated: tuple[object, Problem] | None = None
 
-    def solve(self, situation: Situation, bounds: StateBounds | None = None) -> Outcome:
-        """From the last answers if there are any and that works, and otherwise from a sketch."""
+    def solve(self, situation: Situation, bounds: StateBounds | None = None) -> Answer:
+        """From the last answers if there are any and that works, and otherwise afresh."""
         name, recent, self._recent = self._solver_name, self._recent, []
-        outcome = None
+        answer = None
         if recent and self._scales:
-            outcome = self._settle(
+            answer = self._settle(
                 name, situation, bounds, self._scales, partial(_carried_on, recent)
             )
-        if outcome is None or not outcome.solved:
-            rough = sketch(self._grid, situation, self._model.decided)
+        if answer is None or not answer.solved:
+            rough = rough_trajectory(self._grid, situation, self._model.decided)
             start = Scales.of(rough, situation), partial(_following, rough)
-            outcome = self._settle(name, situation, bounds, *start)
-            if not outcome.solved and name != FALLBACK:
-                reason = outcome.solution.detail
-                outcome = self._settle(FALLBACK, situation, bounds, *start)
-                if outcome.solved:
+            answer = self._settle(name, situation, bounds, *start)
+            if not answer.solved and name != FALLBACK:
+                reason = answer.solution.detail
+                answer = self._settle(FALLBACK, situation, bounds, *start)
+                if answer.solved:
                     log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
-        if outcome.solved and outcome.solution.cone_duals is not None:
-            self._recent = [*recent[-1:], outcome]
-        return outcome
+        if answer.solved and answer.solution.cone_duals is not None:
+            self._recent = [*recent[-1:], answer]
+        return answer
 
     def _settle(
         self,
@@ -103,60 +103,60 @@ class Relaxation:
         situation: Situation,
         bounds: StateBounds | None,
         scales: Scales,
-        guess: Callable[[Statement], Guess],
-    ) -> Outcome:
+        guess: Callable[[Problem], Guess],
+    ) -> Answer:
         """Solve, and again if the answer shows that the scales were far off.
 
         A solver's tolerances mean little on a badly scaled program, whatever status it reports.
         """
         solved = None
         for _ in range(_RESCALINGS):
-            frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)
-            statement = self._state(frame, bounds)
+            draft = Draft(self._builder, self._model, self._grid, situation, scales, self._soft)
+            problem = self._state(draft, bounds)
             if name not in self._solvers:
-                self._solvers[name] = make_solver(name, statement.program.structure)
-            solution = solve_checked(self._solvers[name], statement.program, guess(statement))
-            outcome = Outcome(statement, solution, name, scales)
-            if outcome.solved:
-                solved = outcome
+                self._solvers[name] = make_solver(name, problem.program.structure)
+            solution = solve_checked(self._solvers[name], problem.program, guess(problem))
+            answer = Answer(problem, solution, name, scales)
+            if answer.solved:
+                solved = answer
             elif not (len(solution.x) and np.isfinite(solution.x).all()):
                 break
-            self._scales = scales.updated(outcome.trajectory, situation)
+            self._scales = scales.updated(answer.trajectory, situation)
             if self._scales is scales or self._scales.resembles(scales):
                 break
-            scales, guess = self._scales, partial(_following, outcome.trajectory)
-        return solved or outcome
+            scales, guess = self._scales, partial(_following, answer.trajectory)
+        return solved or answer
 
-    def _state(self, frame: Frame, bounds: StateBounds | None) -> Statement:
-        rest = None if bounds else what_else(frame)
+    def _state(self, draft: Draft, bounds: StateBounds | None) -> Problem:
+        rest = None if bounds else what_else(draft)
         if rest is not None and self._stated and self._stated[0] == rest:
-            return restate(frame, self._stated[1])
-        self._stated = rest, state_problem(frame, self._growth, bounds)
+            return reused(draft, self._stated[1])
+        self._stated = rest, state_problem(draft, self._growth, bounds)
         return self._stated[1]
 
 
-def _following(trajectory: Sketch, statement: Statement) -> Guess:
-    return Guess(start_from(trajectory, statement))
+def _following(trajectory: Trajectory, problem: Problem) -> Guess:
+    return Guess(start_from(trajectory, problem))
 
 
-def _carried_on(recent: list[Outcome], statement: Statement) -> Guess:
+def _carried_on(recent: list[Answer], problem: Problem) -> Guess:
     """Each entry of the plan goes on changing as it did between the last two.
 
     Unlike shifting the plan by a step, this also suits steps that grow, and the horizon's end.
     """
-    last, now = recent[-1], statement.scaling
+    last, now = recent[-1], problem.scaling
     values = np.maximum(2 * last.values - recent[0].values, 0.5 * last.values)
-    before, duals = last.statement.scaling, last.solution.cone_duals
+    before, duals = last.problem.scaling, last.solution.cone_duals
     if before is not now and duals is not None:
-        t = statement.program.structure.cones[2]
+        t = problem.program.structure.cones[2]
         duals = duals * now.variables[t] / before.variables[t] * (before.objective / now.objective)
     return Guess(values / now.variables, duals)
 
 
-def start_from(trajectory: Sketch, statement: Statement, rest: Floats | None = None) -> Floats:
+def start_from(trajectory: Trajectory, problem: Problem, rest: Floats | None = None) -> Floats:
     """A scaled point that follows `trajectory`, and otherwise is `rest` or of typical size."""
-    unknowns, scale = statement.unknowns, statement.scaling.variables
+    unknowns, scale = problem.unknowns, problem.scaling.variables
     values = (scale if rest is None else rest).copy()
     values[unknowns.nodes[[0, -1]]] = trajectory.states[[0, -1]]
     values[unknowns.states], values[unknowns.growth] = trajectory.states, trajectory.growth
-    return np.clip(values / scale, statement.program.low, statement.program.high)
+    return np.clip(values / scale, problem.program.low, problem.program.high)

@@ -5,29 +5,29 @@ import numpy as np
 from mpc.model.arrays import BIOMASS, SUBSTRATE
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.builder import Builder
-from mpc.optimize.frame import Frame
-from mpc.optimize.grid import Grid
-from mpc.optimize.relaxation import Outcome, start_from
+from mpc.optimize.collocation import Grid
+from mpc.optimize.draft import Draft
+from mpc.optimize.problem import Growth, state_problem
+from mpc.optimize.relaxation import Answer, start_from
 from mpc.optimize.situation import Situation
-from mpc.optimize.sketch import rollout
-from mpc.optimize.statement import Growth, state_problem
+from mpc.optimize.trajectory import rollout
 from mpc.solvers.ipopt import Ipopt, Saturation
 from mpc.solvers.program import Status
 
 
 class Repair:
-    """The same statement with T = r(S, X), which is not convex, solved locally."""
+    """The same problem with T = r(S, X), which is not convex, solved locally."""
 
     def __init__(self, model: Gradostat, grid: Grid, soft: bool) -> None:
         self._model, self._grid, self._soft = model, grid, soft
         self._builder = Builder()
         self._solver: Ipopt | None = None
 
-    def solve(self, situation: Situation, relaxed: Outcome) -> Outcome:
+    def solve(self, situation: Situation, relaxed: Answer) -> Answer:
         scales, kinetics = relaxed.scales, situation.kinetics
-        frame = Frame(self._builder, self._model, self._grid, situation, scales, self._soft)
-        statement = state_problem(frame, Growth.UNTIED)
-        program, unknowns = statement.program, statement.unknowns
+        draft = Draft(self._builder, self._model, self._grid, situation, scales, self._soft)
+        problem = state_problem(draft, Growth.UNTIED)
+        program, unknowns = problem.program, problem.unknowns
         if self._solver is None:
             parts = unknowns.states[:, SUBSTRATE], unknowns.states[:, BIOMASS], unknowns.growth
             self._solver = Ipopt(program.structure, np.array([part.ravel() for part in parts]))
@@ -45,11 +45,11 @@ class Repair:
             )
         )
         values = relaxed.values[: len(program.gain)]
-        solution = self._solver.solve(program, growth, values / statement.scaling.variables)
+        solution = self._solver.solve(program, growth, values / problem.scaling.variables)
         if solution.status is not Status.OPTIMAL:
             # IPOPT can be trapped between a living and a washed-out tank: start it on one side.
             doses = np.zeros(situation.conditions.base.shape)
             doses[:, self._model.decided] = np.maximum(values[unknowns.doses], 0.0)
             real = rollout(self._grid, situation, doses, relaxed.trajectory)
-            solution = self._solver.solve(program, growth, start_from(real, statement, values))
-        return Outcome(statement, solution, "ipopt", scales)
+            solution = self._solver.solve(program, growth, start_from(real, problem, values))
+        return Answer(problem, solution, "ipopt", scales)

@@ -10,11 +10,11 @@ from mpc.errors import GradostatError
 from mpc.model.arrays import BIOMASS, SPECIES, SUBSTRATE, Flags, Floats, Indices, ratio
 from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.planner import Planner
+from mpc.optimize.problem import Growth
 from mpc.optimize.relaxation import Relaxation
 from mpc.optimize.situation import Situation
-from mpc.optimize.statement import Growth
 from mpc.optimize.water import trapped_tanks, water_lacking
 from mpc.solvers.names import DEFAULT_SOLVER
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mpc.config.estimation import Lab, inflow_kinds, measured_kinds
 from mpc.config.load import Config
+from mpc.config.sensing import inflow_kinds, measured_kinds
+from mpc.config.simulator import Lab
 from mpc.model.arrays import BIOMASS, Floats
 from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME

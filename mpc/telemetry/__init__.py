@@ -1,1 +1,1 @@
-"""What a run leaves behind and shows: metrics, journal, report and status page."""
+"""What is recorded: metrics, the journal, the log and the history of steps."""

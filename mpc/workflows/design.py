@@ -8,7 +8,7 @@ from mpc.config.faults import Fault
 from mpc.config.load import Config
 from mpc.errors import InputError
 from mpc.model.arrays import Flags, Indices
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.planner import Planner
 from mpc.optimize.switching.search import Watcher, search
 from mpc.optimize.switching.switchable import Switchable

@@ -44,7 +44,7 @@ class PlanResult:
 
     def write(self, folder: str | Path) -> None:
         """Write plan.csv, summary.json and report.html."""
-        from mpc.telemetry.report import write_plan_report
+        from mpc.reports.report import write_plan_report
 
         Path(folder).mkdir(parents=True, exist_ok=True)
         write_plan_report(self._config, self._plan, self.summary, Path(folder))

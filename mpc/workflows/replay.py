@@ -14,10 +14,10 @@ from mpc.control.loop import Loop
 from mpc.errors import InputError
 from mpc.model.arrays import Flags, Floats
 from mpc.plants.recorded import RecordedPlant
+from mpc.reports.pages.charts import Chart, Series
+from mpc.reports.pages.numbers import number
+from mpc.reports.pages.page import Fact, Notice, Page, Section
 from mpc.telemetry.files import write_csv, write_json
-from mpc.telemetry.pages.charts import Chart, Series
-from mpc.telemetry.pages.numbers import number
-from mpc.telemetry.pages.page import Fact, Notice, Page, Section
 from mpc.workflows.recording import scores as scoring
 from mpc.workflows.recording.columns import JITTER
 from mpc.workflows.recording.recording import Recording

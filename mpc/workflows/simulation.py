@@ -18,8 +18,8 @@ from mpc.errors import GradostatError, InputError
 from mpc.model.arrays import SUBSTRATE, Floats
 from mpc.model.conditions import SUPPLIES, WATER
 from mpc.plants.simulated import SimulatedPlant
+from mpc.reports.simulation_report import write_simulation_report
 from mpc.telemetry.history import History, PlantOutline, Row, aim_values, named, row_of
-from mpc.telemetry.simulation_report import write_simulation_report
 from mpc.telemetry.trace import Trace
 from mpc.workflows.baseline import Baseline, SteadyDose
 from mpc.workflows.score import Rates, Score

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mpc import InfeasibleError, design, load_config
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.planner import Planner
 from mpc.optimize.switching import search
 from mpc.optimize.switching.bounds import strongest_feeds, switch_bounds

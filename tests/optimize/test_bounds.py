@@ -5,7 +5,7 @@ import pytest
 
 import mpc
 from mpc.optimize.bounds import state_bounds
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.workflows.planning import situation_of
 from tests.support.random_plants import config_from, random_plant
 

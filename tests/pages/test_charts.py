@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mpc.reports.pages.charts import Chart, Series
+from mpc.reports.pages.layout import positions
+from mpc.reports.pages.numbers import duration, number
+from mpc.reports.pages.page import Page, Section
 from mpc.telemetry.history import History, Row
-from mpc.telemetry.pages.charts import Chart, Series
-from mpc.telemetry.pages.layout import positions
-from mpc.telemetry.pages.numbers import duration, number
-from mpc.telemetry.pages.page import Page, Section
 from mpc.telemetry.trace import Trace
 
 

@@ -8,7 +8,7 @@ import pytest
 from mpc.config.load import load_config
 from mpc.errors import InputError, SolverError
 from mpc.optimize.planner import Planner
-from mpc.telemetry.simulation_report import simulation_facts
+from mpc.reports.simulation_report import simulation_facts
 from mpc.workflows.simulation import simulate
 from tests.support.daemon import four_tanks
 from tests.support.results import result_of

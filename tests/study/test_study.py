@@ -9,7 +9,7 @@ import pytest
 from mpc.config.load import load_config
 from mpc.config.overrides import with_values
 from mpc.errors import InputError
-from mpc.workflows.study.grid import parse_variations, plan_runs
+from mpc.workflows.study.combinations import parse_variations, plan_runs
 from mpc.workflows.study.run import complete, resume, summarize
 from tests.support.daemon import CASES, Command, four_tanks
 from tests.support.opcua import wait_until

@@ -5,9 +5,9 @@ import json
 import numpy as np
 
 from mpc.config.load import load_config
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
+from mpc.optimize.problem import Growth
 from mpc.optimize.relaxation import Relaxation
-from mpc.optimize.statement import Growth
 from mpc.workflows.planning import situation_of
 
 

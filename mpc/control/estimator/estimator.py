@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mpc.config.estimation import measured_kinds
 from mpc.config.load import Config
+from mpc.config.sensing import measured_kinds
 from mpc.control.estimate import Estimate, Sample
 from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, packed_inputs, packed_kinetics
 from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter

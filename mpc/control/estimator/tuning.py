@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from mpc.config.estimation import measured_kinds
 from mpc.config.load import Config
+from mpc.config.sensing import measured_kinds
 from mpc.model.arrays import Floats
 
 REAL_SENSOR_NOISE = 0.03

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mpc.config.estimation import inflow_kinds
 from mpc.config.load import Config
+from mpc.config.sensing import inflow_kinds
 from mpc.control.forecast.file import ForecastFile
 from mpc.control.forecast.pattern import Pattern
 from mpc.model.arrays import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from mpc.errors import InputError
 from mpc.model.arrays import Floats, ratio
 from mpc.optimize.bounds import StateBounds, lemma_2, most_supply
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 from mpc.optimize.switching.switchable import Switchable
 

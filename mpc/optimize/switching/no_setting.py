@@ -8,8 +8,8 @@ import numpy as np
 
 from mpc.errors import InfeasibleError, SolverError
 from mpc.model.arrays import Flags, Floats, Indices
+from mpc.optimize.collocation import Grid
 from mpc.optimize.conflicts import conflicting_limits
-from mpc.optimize.grid import Grid
 from mpc.optimize.situation import Situation
 from mpc.optimize.switching.bounds import strongest_feeds
 from mpc.optimize.switching.program import switched_program
@@ -32,8 +32,8 @@ def explain_no_setting(trials: Trials, grid: Grid, tight: bool) -> NoReturn:
         plant = replace(model, candidates=replace(model.candidates, budget=budget))
         choices = Switchable(plant, trial.conditions, switchable.builds)
         feeds = np.minimum(strongest_feeds(choices, grid), lifted_feed)
-        statement, on = switched_program(choices, grid, trial, feeds, tight)
-        anything = replace(statement.program, gain=0.0 * statement.program.gain)
+        problem, on = switched_program(choices, grid, trial, feeds, tight)
+        anything = replace(problem.program, gain=0.0 * problem.program.gain)
         probe = _Probe(choices, on)
         return branch_and_bound(anything, probe, _SECONDS_A_PROBE).complete and not probe.found
 

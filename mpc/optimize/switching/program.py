@@ -1,4 +1,4 @@
-"""The mixed-integer cone program: the one statement, with the switches as unknowns."""
+"""The mixed-integer cone program: the one problem, with the switches as unknowns."""
 
 from dataclasses import replace
 
@@ -6,32 +6,32 @@ import numpy as np
 
 from mpc.model.arrays import Floats, Indices
 from mpc.optimize.builder import Builder
-from mpc.optimize.frame import Frame
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
+from mpc.optimize.draft import Draft
+from mpc.optimize.problem import Growth, Problem, state_problem
 from mpc.optimize.situation import Situation
-from mpc.optimize.sketch import Scales, Sketch, sketch
-from mpc.optimize.statement import Growth, Statement, state_problem
 from mpc.optimize.switching.bounds import switch_bounds
 from mpc.optimize.switching.rules import state_binaries
 from mpc.optimize.switching.switchable import Switchable
 from mpc.optimize.switching.switches import Switches
+from mpc.optimize.trajectory import Scales, Trajectory, rough_trajectory
 
 
 def switched_program(
     switchable: Switchable, grid: Grid, situation: Situation, feed_high: Floats, tight: bool
-) -> tuple[Statement, Indices]:
-    """The statement, and its binaries (steps, switches)."""
+) -> tuple[Problem, Indices]:
+    """The problem, and its binaries (steps, switches)."""
     model, builder = switchable.model, Builder()
     situation, all_open = (
         replace(situation, conditions=switchable.under(np.array(is_open)))
         for is_open in (False, True)
     )
-    sketches = [sketch(grid, each, model.decided) for each in (situation, all_open)]
-    either = Sketch(
-        np.vstack([s.states for s in sketches]), np.vstack([s.growth for s in sketches])
+    trajectories = [rough_trajectory(grid, each, model.decided) for each in (situation, all_open)]
+    either = Trajectory(
+        np.vstack([s.states for s in trajectories]), np.vstack([s.growth for s in trajectories])
     )
     bounds = switch_bounds(switchable, grid, situation, feed_high, tight)
     binaries = state_binaries(builder, grid, switchable, situation.pump_run_time)
     switches = Switches(builder, grid, switchable, binaries.on, binaries.starts, bounds)
-    frame = Frame(builder, model, grid, situation, Scales.of(either, situation), False, switches)
-    return state_problem(frame, Growth.BOUNDED, bounds.states), binaries.on
+    draft = Draft(builder, model, grid, situation, Scales.of(either, situation), False, switches)
+    return state_problem(draft, Growth.BOUNDED, bounds.states), binaries.on

@@ -17,8 +17,8 @@ from mpc.model.conditions import WATER
 from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME
 from mpc.optimize.builder import Builder
-from mpc.optimize.frame import discounted
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
+from mpc.optimize.draft import discounted
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.switching.rules import state_binaries
@@ -189,7 +189,7 @@ class _Improvement:
         real, switchable, grid = trial.real, self._trials.switchable, self._grid
         if real is None or real.solution.row_duals is None:
             return np.zeros(self._on.shape)
-        rows, scaling = real.statement.balance_rows, real.statement.scaling
+        rows, scaling = real.problem.balance_rows, real.problem.scaling
         price = real.solution.row_duals[rows] / scaling.rows[rows] * scaling.objective
         ends, at = switchable.ends, grid.step_of_point
         here = real.trajectory.states[..., ends]

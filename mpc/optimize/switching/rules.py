@@ -8,7 +8,7 @@ from mpc.model.arrays import Flags, Floats, Indices
 from mpc.model.conditions import WATER
 from mpc.model.schedule import SAME_TIME
 from mpc.optimize.builder import Builder
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.switching.switchable import Switchable
 
 

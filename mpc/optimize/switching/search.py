@@ -8,10 +8,10 @@ import numpy as np
 
 from mpc.errors import SolverError
 from mpc.model.arrays import BIOMASS, Flags, Floats, Indices
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.planner import SAME_VALUE
+from mpc.optimize.problem import Problem
 from mpc.optimize.situation import Plan
-from mpc.optimize.statement import Statement
 from mpc.optimize.switching.bounds import strongest_feeds
 from mpc.optimize.switching.designs import all_designs, climb
 from mpc.optimize.switching.no_setting import explain_no_setting
@@ -120,7 +120,7 @@ class _Searcher:
         return self._trials.value_to_beat(PROVEN) / self._unit
 
     def judge(self, x: Floats, bound: float | None) -> Flags:
-        _, on = self._statement
+        _, on = self._problem
         setting, decisive = x[on] > 0.5, np.zeros(len(x), dtype=bool)
         culprits = misplaced_water(self._switchable, setting)
         decisive[on if culprits is None else on[:, culprits]] = True
@@ -135,14 +135,14 @@ class _Searcher:
         return self._may_go_on()
 
     @cached_property
-    def _statement(self) -> tuple[Statement, Indices]:
+    def _problem(self) -> tuple[Problem, Indices]:
         switchable, situation = self._switchable, self._trials.situation
         feed_high = strongest_feeds(switchable, self._grid)
         return switched_program(switchable, self._grid, situation, feed_high, self._tight)
 
     @property
     def _unit(self) -> float:
-        return self._statement[0].scaling.objective
+        return self._problem[0].scaling.objective
 
     def _may_go_on(self) -> bool:
         self._stopped |= not self._watcher(self.progress()) or self._trials.seconds_left <= 0
@@ -151,7 +151,7 @@ class _Searcher:
     def _branch(self) -> bool:
         if not self._may_go_on():
             return False
-        ending = branch_and_bound(self._statement[0].program, self, self._trials.seconds_left)
+        ending = branch_and_bound(self._problem[0].program, self, self._trials.seconds_left)
         self._nodes, self._bound_of_untried = ending.nodes, ending.bound * self._unit
         return ending.complete
 
@@ -164,7 +164,7 @@ class _Searcher:
 
     def _continuous_bound(self) -> float:
         """With the binaries free between 0 and 1, for when SCIP has not bounded at all."""
-        program = self._statement[0].program
+        program = self._problem[0].program
         solution = make_solver(FALLBACK, program.structure).solve(program, Guess(program.gain))
         solved = solution.status is Status.OPTIMAL
         return program.objective(solution.x) * self._unit if solved else np.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc.model.arrays import Flags
 from mpc.optimize.planner import SAME_VALUE, Planner
-from mpc.optimize.relaxation import Outcome
+from mpc.optimize.relaxation import Answer
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.switching.switchable import Switchable
 
@@ -18,9 +18,9 @@ class Trial:
 
     setting: Flags
     situation: Situation
-    relaxed: Outcome
+    relaxed: Answer
     error: float
-    real: Outcome | None
+    real: Answer | None
 
     @property
     def value(self) -> float:
@@ -30,7 +30,7 @@ class Trial:
     @property
     def size(self) -> float:
         """What shares of the value are shares of. It stays clear of 0, as the value need not."""
-        return max(abs(self.value), 1e-2 * self.relaxed.statement.scaling.objective)
+        return max(abs(self.value), 1e-2 * self.relaxed.problem.scaling.objective)
 
 
 class Trials:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpc.config.estimation import measured_kinds
+from mpc.config.sensing import measured_kinds
 from mpc.control.estimator.kalman import KalmanFilter
 from mpc.control.estimator.tuning import Tuning
 from mpc.errors import InputError

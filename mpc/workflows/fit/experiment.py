@@ -6,7 +6,7 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from mpc.config.estimation import measured_kinds
+from mpc.config.sensing import measured_kinds
 from mpc.control.estimator.dynamics import (
     MADE,
     ROWS,

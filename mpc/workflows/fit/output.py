@@ -13,9 +13,9 @@ from mpc.config.section import written_path
 from mpc.errors import InputError
 from mpc.inputs.document import MAX_BYTES
 from mpc.inputs.text import read_text
+from mpc.reports.pages.numbers import number
+from mpc.reports.pages.page import Fact, Notice, Page, Section, Table
 from mpc.telemetry.files import write_text
-from mpc.telemetry.pages.numbers import number
-from mpc.telemetry.pages.page import Fact, Notice, Page, Section, Table
 from mpc.workflows.fit.calibration import Calibration
 from mpc.workflows.fit.regression import Fitted
 from mpc.workflows.fit.rewrite import rewritten

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpc.config.columns import samples
-from mpc.config.estimation import log_dimension
 from mpc.config.faults import Fault
 from mpc.config.load import Config
+from mpc.config.log import log_dimension
 from mpc.config.section import Column, Sign
 from mpc.config.signals import Role
 from mpc.inputs.tables import Table

@@ -10,8 +10,9 @@ from pydantic import ValidationError
 
 from mpc.config.aims import Control
 from mpc.config.columns import samples
-from mpc.config.estimation import MEASURED_KINDS, ForecastSection
+from mpc.config.estimator import MEASURED_KINDS
 from mpc.config.faults import schema_faults
+from mpc.config.forecast import ForecastSection
 from mpc.config.load import Config, build_config
 from mpc.config.references import columns_used
 from mpc.config.section import Column, written_path
@@ -26,7 +27,7 @@ from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
 from mpc.model.schedule import Schedule
 from mpc.plants.recorded import Log
-from mpc.telemetry.pages.numbers import duration
+from mpc.reports.pages.numbers import duration
 from mpc.workflows.recording import columns as tabular
 
 MOST_CELLS = 100_000_000

@@ -8,9 +8,9 @@ import numpy as np
 
 from mpc.model.arrays import Floats
 from mpc.plants.recorded import Log
-from mpc.telemetry.pages import page
-from mpc.telemetry.pages.charts import Chart, Series
-from mpc.telemetry.pages.numbers import number
+from mpc.reports.pages import page
+from mpc.reports.pages.charts import Chart, Series
+from mpc.reports.pages.numbers import number
 from mpc.workflows.recording.columns import JITTER
 from mpc.workflows.recording.recording import Recording
 

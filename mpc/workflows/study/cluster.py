@@ -7,12 +7,12 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 
 from mpc.errors import GradostatError, InputError
-from mpc.workflows.study.jobs import Blobs, Job, Outcome, carry_out
+from mpc.workflows.study.jobs import Blobs, Job, RunResult, carry_out
 
 
 def run_on_cluster(
     jobs: Sequence[Job], blobs: Blobs, should_stop: Callable[[], bool], scheduler: str
-) -> Generator[tuple[Job, Outcome], None, None]:
+) -> Generator[tuple[Job, RunResult], None, None]:
     """Each job's outcome as it ends."""
     try:
         import distributed
@@ -38,5 +38,5 @@ def run_on_cluster(
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    outcome = Outcome(error=f"{type(error).__name__}: {error}")
+                    outcome = RunResult(error=f"{type(error).__name__}: {error}")
                 yield running.pop(future), outcome

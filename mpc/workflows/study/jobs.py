@@ -33,7 +33,7 @@ class Shipped(NamedTuple):
     digest: str
 
 
-class Outcome(NamedTuple):
+class RunResult(NamedTuple):
     """A run's summary, or why there is none."""
 
     summary: dict[str, Any] | None = None
@@ -69,10 +69,10 @@ def _code() -> str:
     return digest(b"".join(file.read_bytes() for file in files))
 
 
-def carry_out(job: Job, blobs: Blobs, should_stop: Callable[[], bool] = lambda: False) -> Outcome:
+def carry_out(job: Job, blobs: Blobs, should_stop: Callable[[], bool] = lambda: False) -> RunResult:
     """Reads no file but those it is given. No failure of the run raises."""
     if job.release != _RELEASE:
-        return Outcome(error=f"the worker has release {_RELEASE}; install {job.release} there")
+        return RunResult(error=f"the worker has release {_RELEASE}; install {job.release} there")
     try:
         with _ONE_AT_A_TIME, TemporaryDirectory(prefix="gradostat-") as name:
             paths = {key: Path(name, key, table.name) for key, table in job.tables.items()}
@@ -81,9 +81,9 @@ def carry_out(job: Job, blobs: Blobs, should_stop: Callable[[], bool] = lambda: 
                 path.write_bytes(blobs[job.tables[key].digest])
             changes = {**job.changes, **{key: str(path) for key, path in paths.items()}}
             config = build_config(job.document.path, edited(job.document, changes))
-            return Outcome(simulate(config, job.steps, should_stop=should_stop).summary)
+            return RunResult(simulate(config, job.steps, should_stop=should_stop).summary)
     except GradostatError as error:
-        return Outcome(error=str(error))
+        return RunResult(error=str(error))
     except Exception as error:
         logging.getLogger(__name__).exception("A run failed")
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return RunResult(error=f"{type(error).__name__}: {error}")

@@ -12,7 +12,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from mpc.workflows.study.jobs import Blobs, Job, Outcome, carry_out
+from mpc.workflows.study.jobs import Blobs, Job, RunResult, carry_out
 
 
 def usable_cores() -> int:
@@ -21,7 +21,7 @@ def usable_cores() -> int:
 
 def run_locally(
     jobs: Sequence[Job], blobs: Blobs, should_stop: Callable[[], bool], workers: int
-) -> Generator[tuple[Job, Outcome], None, None]:
+) -> Generator[tuple[Job, RunResult], None, None]:
     """Each job's outcome as it ends."""
     waiting = deque(jobs)
     busy: dict[Any, tuple[Any, Job]] = {}
@@ -39,7 +39,7 @@ def run_locally(
                     outcome = pipe.recv()
                 except (EOFError, OSError):
                     process.join()
-                    outcome = Outcome(error=f"its process died with exit code {process.exitcode}")
+                    outcome = RunResult(error=f"its process died with exit code {process.exitcode}")
                 if waiting and process.is_alive():
                     busy[pipe] = process, waiting.popleft()
                     _send(pipe, busy[pipe][1])

@@ -9,8 +9,8 @@ from typing import Any
 
 from mpc.telemetry.files import write_json
 from mpc.workflows.study.cluster import run_on_cluster
-from mpc.workflows.study.grid import Run
-from mpc.workflows.study.jobs import Blobs, Job, Outcome
+from mpc.workflows.study.combinations import Run
+from mpc.workflows.study.jobs import Blobs, Job, RunResult
 from mpc.workflows.study.local import run_locally, usable_cores
 
 _FORMAT = 1
@@ -23,7 +23,7 @@ def resume(runs: Sequence[Run], folder: Path) -> int:
         with suppress(OSError, ValueError, LookupError, TypeError):
             stored = json.loads(_path(folder, run.job).read_bytes()) if run.job else None
             if stored and stored["version"] == _FORMAT:
-                run.outcome = Outcome(dict(stored["summary"]))
+                run.outcome = RunResult(dict(stored["summary"]))
                 found += 1
     return found
 
@@ -58,7 +58,7 @@ def summarize(runs: Sequence[Run]) -> dict[str, Any]:
     """Every run, and for each combination of values the spread over its seeds."""
     groups: dict[str, list[dict[str, Any]]] = {}
     for run in runs:
-        summary, error = run.outcome or Outcome()
+        summary, error = run.outcome or RunResult()
         status = "ok" if summary else "failed" if error else "not run"
         entry = {"values": run.values, "seed": run.seed, "status": status, "error": error or None}
         groups.setdefault(repr(run.values), []).append(entry | _figures(summary or {}))

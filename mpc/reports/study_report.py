@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mpc.reports.pages.numbers import number, unit_text
+from mpc.reports.pages.page import Fact, Page, Part, Section, Table
+from mpc.reports.pages.spread import Spread
 from mpc.telemetry.files import write_csv, write_json
-from mpc.telemetry.pages.numbers import number, unit_text
-from mpc.telemetry.pages.page import Fact, Page, Part, Section, Table
-from mpc.telemetry.pages.spread import Spread
 
 Summary = Mapping[str, Any]
 

@@ -9,13 +9,13 @@ import numpy as np
 from mpc.config.load import Config
 from mpc.model.arrays import SPECIES
 from mpc.optimize.situation import Plan
-from mpc.telemetry.figures import Figures
+from mpc.reports.figures import Figures
+from mpc.reports.network_drawing import draw_network
+from mpc.reports.pages.numbers import duration, number, time_unit, unit_text
+from mpc.reports.pages.page import Fact, Notice, Page, Part, Section, Table
+from mpc.reports.tables import tanks_table
 from mpc.telemetry.files import write_csv, write_json
-from mpc.telemetry.network_drawing import draw_network
 from mpc.telemetry.outline import PlantOutline
-from mpc.telemetry.pages.numbers import duration, number, time_unit, unit_text
-from mpc.telemetry.pages.page import Fact, Notice, Page, Part, Section, Table
-from mpc.telemetry.tables import tanks_table
 from mpc.telemetry.trace import Trace, plan_trace
 
 

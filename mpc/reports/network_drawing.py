@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mpc.reports.pages.layout import positions
+from mpc.reports.pages.numbers import number
 from mpc.telemetry.outline import PipeOutline, PlantOutline
-from mpc.telemetry.pages.layout import positions
-from mpc.telemetry.pages.numbers import number
 
 _MOST_IN_DETAIL = 16
 _COMPASS = np.exp(1j * np.pi * np.arange(8) / 4)

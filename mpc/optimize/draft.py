@@ -1,4 +1,4 @@
-"""What every part of the statement works on."""
+"""What every part of the problem works on."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +9,9 @@ import numpy as np
 from mpc.model.arrays import SUBSTRATE, Floats, Indices
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.builder import Builder
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
-from mpc.optimize.sketch import Scales
+from mpc.optimize.trajectory import Scales
 
 if TYPE_CHECKING:
     from mpc.optimize.switching.switches import Switches
@@ -29,8 +29,8 @@ def discounted(grid: Grid, model: Gradostat) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """One run of the statement. `soft` is the closed loop, where a plan must always exist."""
+class Draft:
+    """One run of the problem. `soft` is the closed loop, where a plan must always exist."""
 
     builder: Builder
     model: Gradostat
@@ -89,7 +89,7 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """The variables that the parts of the statement share."""
+    """The variables that the parts of the problem share."""
 
     nodes: Indices
     """(nodes, 2, tanks): S and X."""

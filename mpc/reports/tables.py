@@ -3,9 +3,9 @@
 import numpy as np
 
 from mpc.model.arrays import SPECIES, Floats
+from mpc.reports.pages.numbers import number, utc
+from mpc.reports.pages.page import Table
 from mpc.telemetry.history import History, PlantOutline
-from mpc.telemetry.pages.numbers import number, utc
-from mpc.telemetry.pages.page import Table
 
 
 def mean(values: Floats) -> float:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mpc.model.arrays import SPECIES, Floats
+from mpc.reports.pages.charts import COLOURS, Chart, Series, Style
+from mpc.reports.pages.page import Section
 from mpc.telemetry.outline import PlantOutline
-from mpc.telemetry.pages.charts import COLOURS, Chart, Series, Style
-from mpc.telemetry.pages.page import Section
 from mpc.telemetry.trace import Trace
 
 _CONCENTRATION = "kg/m3"

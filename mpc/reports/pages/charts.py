@@ -12,7 +12,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from mpc.model.arrays import Floats, ratio
-from mpc.telemetry.pages.axes import Axis
+from mpc.reports.pages.axes import Axis
 
 COLOURS = 8
 _WIDTH, _HEIGHT = 2000, 1000

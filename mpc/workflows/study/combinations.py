@@ -13,7 +13,7 @@ from mpc.config.load import Config
 from mpc.config.overrides import with_values
 from mpc.errors import InputError
 from mpc.workflows.simulation import checked_steps
-from mpc.workflows.study.jobs import Job, Outcome, Shipped, digest
+from mpc.workflows.study.jobs import Job, RunResult, Shipped, digest
 
 MAX_RUNS = 100_000
 _SEED = "simulator.seed"
@@ -26,7 +26,7 @@ class Run:
     values: Mapping[str, Any]
     seed: int
     job: Job | None = None
-    outcome: Outcome | None = None
+    outcome: RunResult | None = None
 
 
 def parse_variations(options: Iterable[str]) -> dict[str, list[Any]]:
@@ -71,7 +71,7 @@ def plan_runs(
         except InputError as error:
             faults += error.faults
             for run in group:
-                run.outcome = Outcome(error=str(error))
+                run.outcome = RunResult(error=str(error))
         else:
             for run in group:
                 run.job = Job(config.document, changes | {_SEED: str(run.seed)}, tables, length)

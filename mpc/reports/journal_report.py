@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mpc.inputs.units import SECONDS_PER_DAY
-from mpc.telemetry.figures import Figures
+from mpc.reports.figures import Figures
+from mpc.reports.network_drawing import draw_network
+from mpc.reports.pages.numbers import duration, number, unit_text, utc
+from mpc.reports.pages.page import Fact, Page, Section
+from mpc.reports.tables import events_table, mean, tanks_table
 from mpc.telemetry.files import write_csv
 from mpc.telemetry.history import History, PlantOutline
-from mpc.telemetry.network_drawing import draw_network
-from mpc.telemetry.pages.numbers import duration, number, unit_text, utc
-from mpc.telemetry.pages.page import Fact, Page, Section
-from mpc.telemetry.tables import events_table, mean, tanks_table
 from mpc.telemetry.trace import Trace
 
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from mpc.optimize.situation import Plan
-from mpc.telemetry.figures import Figures
+from mpc.reports.figures import Figures
+from mpc.reports.network_drawing import draw_network
+from mpc.reports.pages.numbers import duration, number, time_unit, unit_text, utc
+from mpc.reports.pages.page import Fact, Notice, Page, Section, Table, Tone
+from mpc.reports.tables import events_table
 from mpc.telemetry.history import History, PlantOutline, Row
-from mpc.telemetry.network_drawing import draw_network
-from mpc.telemetry.pages.numbers import duration, number, time_unit, unit_text, utc
-from mpc.telemetry.pages.page import Fact, Notice, Page, Section, Table, Tone
-from mpc.telemetry.tables import events_table
 from mpc.telemetry.trace import Trace, plan_trace
 
 REFRESH_SECONDS = 5

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
-from mpc.telemetry.pages.numbers import number
+from mpc.reports.pages.numbers import number
 
 _CLOCK_STEPS = (
     1,

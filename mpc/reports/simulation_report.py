@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mpc.reports.network_drawing import draw_network
+from mpc.reports.pages.numbers import change, duration, number, unit_text
+from mpc.reports.pages.page import Fact, Notice, Page, Part, Section, Table, Tone
+from mpc.reports.report import run_figures, write_trajectory
+from mpc.reports.tables import events_table, tanks_table
 from mpc.telemetry.files import write_json
-from mpc.telemetry.network_drawing import draw_network
 from mpc.telemetry.outline import PlantOutline
-from mpc.telemetry.pages.numbers import change, duration, number, unit_text
-from mpc.telemetry.pages.page import Fact, Notice, Page, Part, Section, Table, Tone
-from mpc.telemetry.report import run_figures, write_trajectory
-from mpc.telemetry.tables import events_table, tanks_table
 from mpc.telemetry.trace import Trace
 
 Summary = Mapping[str, Any]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from mpc.telemetry.pages.axes import Axis
+from mpc.reports.pages.axes import Axis
 
 
 @dataclass(frozen=True, eq=False)

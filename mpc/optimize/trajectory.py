@@ -8,7 +8,7 @@ import numpy as np
 from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats, carried, ratio
 from mpc.model.conditions import WATER, Conditions
 from mpc.model.kinetics import Kinetics
-from mpc.optimize.grid import Grid
+from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
 _SWEEPS = 12
@@ -21,7 +21,7 @@ _NOTHING = 1e-40
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class Trajectory:
     """`states` is (points, 2, tanks) and `growth` is (points, tanks)."""
 
     states: Floats
@@ -36,37 +36,37 @@ class Scales:
     growth: Floats
 
     @classmethod
-    def of(cls, sketch: Sketch, situation: Situation) -> Self:
+    def of(cls, trajectory: Trajectory, situation: Situation) -> Self:
         kinetics, volume = situation.kinetics, situation.conditions.network.volume
-        state = sketch.states.max(axis=0)
+        state = trajectory.states.max(axis=0)
         if situation.state is not None:
             state = np.maximum(state, situation.state)
         largest = state.max(axis=1, keepdims=True)
         largest[largest < _NOTHING] = 0.0
         floor = _SMALLEST_SHARE * np.where(largest > 0, largest, largest.max() or 1.0)
         state = np.maximum(state, floor)
-        grown = sketch.growth.max(axis=0) * volume
+        grown = trajectory.growth.max(axis=0) * volume
         # Where next to nothing grows, what could grow sets the scale.
         potential = kinetics.growth(*state) * volume
         floor = _SMALLEST_SHARE * np.minimum(potential, max(grown.max(), 1e-3 * potential.max()))
         return cls(state, np.maximum(grown, floor) / volume)
 
-    def updated(self, sketch: Sketch, situation: Situation) -> Self:
-        """These very scales while they still suit `sketch`, and otherwise its own."""
+    def updated(self, trajectory: Trajectory, situation: Situation) -> Self:
+        """These very scales while they still suit `trajectory`, and otherwise its own."""
         drift = np.concatenate(
             [
-                sketch.states.max(axis=0) / self.state,
-                sketch.growth.max(axis=0, keepdims=True) / self.growth,
+                trajectory.states.max(axis=0) / self.state,
+                trajectory.growth.max(axis=0, keepdims=True) / self.growth,
             ]
         )
-        return self if drift.min() > 1 / 3 and drift.max() < 3 else self.of(sketch, situation)
+        return self if drift.min() > 1 / 3 and drift.max() < 3 else self.of(trajectory, situation)
 
     def resembles(self, other: "Scales") -> bool:
         ratios = np.concatenate([(self.state / other.state).ravel(), self.growth / other.growth])
         return bool(ratios.max() < _OUTGROWN and ratios.min() > 1 / _OUTGROWN**2)
 
 
-def sketch(grid: Grid, situation: Situation, decided: Flags) -> Sketch:
+def rough_trajectory(grid: Grid, situation: Situation, decided: Flags) -> Trajectory:
     """For each step, the state that its conditions lead to with the supplies spread evenly.
 
     That is one implicit step from the initial state over all the time gone by, or the steady
@@ -82,10 +82,10 @@ def sketch(grid: Grid, situation: Situation, decided: Flags) -> Sketch:
     states = np.broadcast_to(ratio(inflow.sum(axis=2, keepdims=True), entering), inflow.shape)
     for _ in range(_SWEEPS):
         states, growth = _sweep(situation, states, inflow, memory)
-    return Sketch(states[grid.step_of_point], growth[grid.step_of_point])
+    return Trajectory(states[grid.step_of_point], growth[grid.step_of_point])
 
 
-def rollout(grid: Grid, situation: Situation, doses: Floats, start: Sketch) -> Sketch:
+def rollout(grid: Grid, situation: Situation, doses: Floats, start: Trajectory) -> Trajectory:
     """What the true kinetics make of `doses` (steps, 2, tanks), by implicit Euler."""
     conditions = situation.conditions
     inflow = conditions.water_in[:, None] * conditions.base + doses
@@ -98,7 +98,7 @@ def rollout(grid: Grid, situation: Situation, doses: Floats, start: Sketch) -> S
         states, growth = _sweep(situation, states, inflow + memory[:, None] * before, memory)
         if np.allclose(states, last, rtol=1e-9, atol=0.0):
             break
-    return Sketch(states[grid.step_of_point], growth[grid.step_of_point])
+    return Trajectory(states[grid.step_of_point], growth[grid.step_of_point])
 
 
 def _sweep(

@@ -5,11 +5,11 @@ import pytest
 from pytest import approx
 
 from mpc.optimize.builder import Builder
-from mpc.optimize.frame import Frame
-from mpc.optimize.grid import Grid
-from mpc.optimize.restatement import restate, what_else
-from mpc.optimize.sketch import Scales, sketch
-from mpc.optimize.statement import Growth, state_problem
+from mpc.optimize.collocation import Grid
+from mpc.optimize.draft import Draft
+from mpc.optimize.problem import Growth, state_problem
+from mpc.optimize.reuse import reused, what_else
+from mpc.optimize.trajectory import Scales, rough_trajectory
 from mpc.workflows.planning import situation_of
 from tests.support.random_plants import config_from, random_plant
 
@@ -30,10 +30,10 @@ def test_the_shortcut_gives_the_program_that_a_whole_statement_does(tmp_path, se
     drift = rng.normal(size=model.initial.shape)
     after = replace(before, conditions=conditions, state=2 * before.state, drift=drift)
 
-    scales = Scales.of(sketch(grid, before, model.decided), before)
-    first, second = (Frame(Builder(), model, grid, now, scales, soft) for now in (before, after))
+    scales = Scales.of(rough_trajectory(grid, before, model.decided), before)
+    first, second = (Draft(Builder(), model, grid, now, scales, soft) for now in (before, after))
     assert what_else(first) == what_else(second) is not None
-    short = restate(second, state_problem(first, Growth.CONES)).program
+    short = reused(second, state_problem(first, Growth.CONES)).program
     whole = state_problem(second, Growth.CONES).program
     for name in ("entries", "row_low", "row_high", "low", "high", "gain", "offset", "cone_factors"):
         assert getattr(short, name) == approx(getattr(whole, name), rel=1e-12), name

@@ -6,22 +6,22 @@ Neither multiplies a variable, so the last program serves again with some of its
 from dataclasses import replace
 
 from mpc.optimize.balances import inflows
+from mpc.optimize.draft import Draft
 from mpc.optimize.feeds import dose_ranges
-from mpc.optimize.frame import Frame
-from mpc.optimize.statement import Statement
+from mpc.optimize.problem import Problem
 
 
-def what_else(frame: Frame) -> tuple[object, ...] | None:
-    """All other data of a statement without bounds, or None where the shortcut does not hold."""
-    model, situation = frame.model, frame.situation
-    if not frame.grid.has_start or situation.state is None or not situation.state.all():
+def what_else(draft: Draft) -> tuple[object, ...] | None:
+    """All other data of a problem without bounds, or None where the shortcut does not hold."""
+    model, situation = draft.model, draft.situation
+    if not draft.grid.has_start or situation.state is None or not situation.state.all():
         return None
     if model.store or model.guards_washout or model.damped_feeds.any():
         return None
     conditions, bias = situation.conditions, situation.gas_bias
     base = conditions.channels.groups["base"]
     return (
-        frame.scales,
+        draft.scales,
         situation.kinetics,
         None if bias is None else bias.tobytes(),
         conditions.open.tobytes(),
@@ -30,26 +30,26 @@ def what_else(frame: Frame) -> tuple[object, ...] | None:
     )
 
 
-def restate(frame: Frame, statement: Statement) -> Statement:
-    """`statement` for `frame`, which has the same `what_else` as the frame it was made for."""
-    program, scaling, situation = statement.program, statement.scaling, frame.situation
+def reused(draft: Draft, problem: Problem) -> Problem:
+    """`problem` for `draft`, which has the same `what_else` as the draft it was made for."""
+    program, scaling, situation = problem.program, problem.scaling, draft.situation
     low, high = program.low.copy(), program.high.copy()
     row_low, row_high = program.row_low.copy(), program.row_high.copy()
 
-    inflow = inflows(frame, situation.conditions.water_in, situation.drift)
+    inflow = inflows(draft, situation.conditions.water_in, situation.drift)
     assert situation.state is not None
-    for rows, values in ((statement.balance_rows, inflow), (statement.start_rows, situation.state)):
+    for rows, values in ((problem.balance_rows, inflow), (problem.start_rows, situation.state)):
         row_low[rows] = row_high[rows] = values / scaling.rows[rows]
 
-    least, most, supply_min, supply_max = dose_ranges(frame)
-    doses, decided = statement.unknowns.doses, frame.model.decided
+    least, most, supply_min, supply_max = dose_ranges(draft)
+    doses, decided = problem.unknowns.doses, draft.model.decided
     scale = scaling.variables[doses]
     low[doses], high[doses] = least[:, decided] / scale, most[:, decided] / scale
-    for species, rows in statement.supply_rows.items():
+    for species, rows in problem.supply_rows.items():
         scale = scaling.rows[rows]
         row_low[rows], row_high[rows] = (
             supply_min[:, species] / scale,
             supply_max[:, species] / scale,
         )
     program = replace(program, low=low, high=high, row_low=row_low, row_high=row_high)
-    return replace(statement, program=program)
+    return replace(problem, program=program)

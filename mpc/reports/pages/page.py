@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
+from mpc.reports.pages.numbers import number, unit_text
 from mpc.telemetry.files import write_text
-from mpc.telemetry.pages.numbers import number, unit_text
 
 Tone = Literal["", "good", "warning", "bad"]
 

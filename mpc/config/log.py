@@ -1,0 +1,40 @@
+"""The `log` section: where a log has each signal."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from mpc.config.section import Section, Sign, quantity_of
+from mpc.inputs import units
+from mpc.inputs.tables import TableOptions
+
+if TYPE_CHECKING:
+    from mpc.config.signals import Signal
+
+
+class LogColumn(Section):
+    column: tuple[str, ...] = Field(min_length=1)
+    unit: str | None = None
+    scale: Annotated[float, quantity_of(units.DIMENSIONLESS, Sign.ANY)] = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_one_name(cls, written: Any) -> Any:
+        return written if isinstance(written, dict) else {"column": written}
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _may_be_one_column(cls, written: Any) -> Any:
+        return [written] if isinstance(written, str) else written
+
+
+class LogSection(TableOptions):
+    columns: dict[str, LogColumn] = Field(default_factory=dict)
+    biogas: Literal["rate", "mean", "amount"] | None = None
+
+
+def log_dimension(log: LogSection, name: str, signal: "Signal") -> units.Dimension:
+    """The dimension of a signal's column, which for biogas may be an amount and not a rate."""
+    if log.biogas == "amount" and name.rpartition(".")[2] == "biogas":
+        return units.VOLUME if signal.dimension == units.FLOW else units.MASS
+    return signal.dimension

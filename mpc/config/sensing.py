@@ -1,0 +1,70 @@
+"""What can be measured, and the check of each section that names such signals."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from mpc.config.estimator import MEASURED_KINDS
+from mpc.config.faults import Fault, Location
+from mpc.config.log import log_dimension
+from mpc.config.section import suggestion
+from mpc.inputs import units
+from mpc.model.conditions import Channels
+from mpc.model.gradostat import Gradostat
+
+if TYPE_CHECKING:
+    from mpc.config.schema import Settings
+    from mpc.config.signals import Signal
+
+_FLOW_GROUPS = ("given_water", "rated_flow", "rated_diffusion")
+
+
+def inflow_kinds(channels: Channels) -> dict[str, str]:
+    """The channels that happen to the plant, as `flow` or `feed`. The rest are the operator's."""
+    kinds = dict.fromkeys(_FLOW_GROUPS, "flow") | {"base": "feed"}
+    return {
+        name: kind
+        for group, kind in kinds.items()
+        for name in channels.names[channels.groups[group]]
+    }
+
+
+def measured_kinds(model: Gradostat) -> dict[str, str]:
+    """What the estimator can use, each with its kind: all states, each tank's gas, the total."""
+    names = (*model.state_signals, *model.gas_signals, "biogas")
+    return {name: name.rpartition(".")[2] for name in names}
+
+
+def estimation_faults(
+    settings: "Settings", model: Gradostat, signals: "dict[str, Signal]"
+) -> Iterator[Fault]:
+    measured, inflows = measured_kinds(model), inflow_kinds(model.schedule.channels)
+    feeds = [name for name, kind in inflows.items() if kind == "feed"]
+    estimator, simulator = settings.estimator, settings.simulator
+    yield from _unknown(("estimator", "noise"), estimator.noise, [*MEASURED_KINDS, *measured])
+    yield from _unknown(("estimator", "lab"), estimator.lab, measured)
+    yield from _unknown(("simulator", "lab"), simulator.lab, measured)
+    yield from _unknown(
+        ("simulator", "noise"), simulator.noise, [*MEASURED_KINDS, "feed", *measured, *feeds]
+    )
+    yield from _unknown(
+        ("simulator", "sensors"),
+        simulator.sensors or (),
+        [*MEASURED_KINDS, "feed", "flow", *measured, *inflows],
+    )
+    yield from _unknown(("log", "columns"), settings.log.columns, signals)
+    for name, column in settings.log.columns.items():
+        if name in signals and column.unit:
+            try:
+                units.unit_factor(column.unit, log_dimension(settings.log, name, signals[name]))
+            except ValueError as error:
+                yield Fault(("log", "columns", name, "unit"), str(error))
+    law = simulator.growth.law
+    if law and law.endswith("constant-biomass") and not model.kinetics.constant_biomass.all():
+        yield Fault(("simulator", "growth", "law"), "give contois or monod here")
+
+
+def _unknown(section: Location, names: Iterable[str], known: Collection[str]) -> Iterator[Fault]:
+    lookup = set(known)
+    for name in names:
+        if name not in lookup:
+            yield Fault((*section, name), f"this is no signal for here; {suggestion(name, known)}")

@@ -1,0 +1,1 @@
+"""What people look at: the reports and the status page."""
