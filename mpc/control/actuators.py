@@ -1,21 +1,23 @@
-"""The feeds, pumps and heartbeat as tags: what they read back, and writing them in a safe order."""
+"""The decisions, pumps and heartbeat as tags: reading them back, and writing in a safe order."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import nan
+from itertools import compress
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
 
 from mpc.control.moves import Move
-from mpc.control.rounding import FLOAT_ROUNDING, fitted_to_tags
-from mpc.control.validation import is_on
+from mpc.control.rounding import fitted_to_tags
+from mpc.control.setpoint import Setpoint
+from mpc.control.supervisor import Outcome, StepFailed
 from mpc.model.arrays import Flags, Floats
-from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME
-from mpc.plants.protocol import Plant, Reading
+from mpc.plants.protocol import Plant
 
 _BEATS = 2**15  # The heartbeat wraps where an Int16 does, long before a Float stops counting.
+_FOLLOWED_PERIODS = 1.5  # Later than this after a heartbeat, the PLC may have taken over.
 
 
 @dataclass(eq=False)
@@ -27,37 +29,38 @@ class Sent:
 
 
 class Actuators:
-    """`tolerance` is the share of a feed's largest setpoint by which its read-back may differ."""
+    """Every array is (decisions,), in the order of `names`."""
 
-    def __init__(self, model: Gradostat, plant: Plant, tolerance: float) -> None:
-        self._model, self._plant, self._tolerance = model, plant, tolerance
-        self._feeds = model.feed_signals
-        places = [(species, tank) for species, tank in np.argwhere(model.decided).tolist()]
-        self._places = dict(zip(self._feeds, places, strict=True))
-        self._actuals = tuple(f"{feed}.actual" for feed in self._feeds)
-        self._enables = tuple(f"{feed}.enable" for feed in self._feeds)
-        self._switches = frozenset(("permit", *self._enables))
-        self._acting = dict.fromkeys(self._feeds, nan)
-        self._start = dict(self._acting)
-        self._largest = dict.fromkeys(self._feeds, 0.0)
+    def __init__(
+        self,
+        names: Sequence[str],
+        pumps: Sequence[str],
+        plant: Plant,
+        period: float,
+        tolerance: float,
+    ) -> None:
+        self.names, self._pumps, self._plant, self._period = names, pumps, plant, period
+        self._setpoints = {name: Setpoint(name, period, tolerance) for name in names}
         self._running_since: dict[str, float] = {}
         self._expected: dict[str, float] = {}
+        self._expected_until = -inf
         self._beat: int | None = None
 
-    def read_back(self, time: float, values: Mapping[str, float]) -> dict[str, str]:
-        """Learn what acts on the plant. Returns the last step's writes that it did not follow."""
-        expected, self._expected = self._expected, {}
+    def read_back(
+        self, time: float, values: Mapping[str, float], doubted: Collection[str], ours: Flags
+    ) -> dict[str, str]:
+        """Learn what acts on the plant. Returns the last step's writes that it did not follow.
+
+        `ours` marks the decisions that the operators leave to the controller.
+        """
+        expected = self._expected if time <= self._expected_until else {}
+        self._expected = {}
         strays = {}
-        for feed, actual in zip(self._feeds, self._actuals, strict=True):
-            acting = self._acting[feed] = values.get(actual, values.get(feed, self._acting[feed]))
-            self._start[feed] = acting
-            if feed not in expected:
-                continue
-            if abs(acting - expected[feed]) > self._tolerance * self._largest[feed] + 1e-9:
-                strays[feed] = f"{expected[feed]:g} was written, and {acting:g} acts"
-            else:
-                self._start[feed] = values.get(feed, expected[feed])
-        for pump in self._model.pumps.signals:
+        for (name, setpoint), is_ours in zip(self._setpoints.items(), ours, strict=True):
+            setpoint.read_back(values, doubted, expected.get(name) if is_ours else None)
+            if setpoint.strays:
+                strays[name] = f"{expected[name]:g} was written, and {setpoint.acting:g} acts"
+        for pump in self._pumps:
             if pump in values:
                 running = bool(values[pump])
                 self._switch(pump, running, time)
@@ -67,65 +70,97 @@ class Actuators:
             self._beat = int(values["heartbeat"])
         return strays
 
+    def untracked(
+        self, values: Mapping[str, float], manual: Flags, max_move: Floats
+    ) -> dict[str, str]:
+        """The decisions in manual whose own tag holds a value that would act with a bump."""
+        return {
+            name: f"in manual {setpoint.acting:g} acts, but its tag holds {values[name]:g}"
+            for (name, setpoint), most in compress(
+                zip(self._setpoints.items(), max_move, strict=True), manual
+            )
+            if name in values
+            and abs(values[name] - setpoint.acting) > most
+            and setpoint.differs(values[name], setpoint.acting)
+        }
+
     @property
     def start(self) -> Floats:
-        """(2, tanks), NaN where unknown: what the next move starts from, to have no bump."""
-        return self._spread(self._start.values(), nan)
+        """What the next move starts from, to have no bump. NaN where unknown."""
+        return np.array([setpoint.start for setpoint in self._setpoints.values()])
 
-    def acting(self, base: Floats) -> Floats:
-        """(2, tanks): the feeds that reach the tanks, as far as is known."""
-        return np.fmax(self._spread(self._acting.values(), nan), base)
+    @property
+    def acting(self) -> Floats:
+        """What reaches the plant. NaN where unknown."""
+        return np.array([setpoint.acting for setpoint in self._setpoints.values()])
+
+    @property
+    def blind(self) -> Flags:
+        return np.array([setpoint.blind for setpoint in self._setpoints.values()], dtype=bool)
+
+    @property
+    def jumped(self) -> bool:
+        return any(setpoint.jumped for setpoint in self._setpoints.values())
+
+    def resting(self, time: float) -> Flags:
+        return np.array([each.rests(time) for each in self._setpoints.values()], dtype=bool)
 
     def pump_run_time(self, time: float) -> Floats | None:
-        pumps, since = self._model.pumps.signals, self._running_since
+        pumps, since = self._pumps, self._running_since
         if not pumps:
             return None
         return np.array([max(time - since[p], SAME_TIME) if p in since else 0.0 for p in pumps])
 
-    def automatic(self, readings: Mapping[str, Reading]) -> Flags:
-        """(2, tanks): the decided feeds that are not in manual."""
-        if not self.has_switches(readings):
-            return self._model.decided
-        return self._spread([is_on(readings, enable) for enable in self._enables], False)
-
-    def has_switches(self, readings: Mapping[str, Reading]) -> bool:
-        return not self._switches.isdisjoint(readings)
-
     def write(self, time: float, move: Move, sent: Sent) -> None:
-        """Send the feeds that fall before those that rise, so that no supply is ever overdrawn."""
-        decided = self._model.decided
-        wanted = dict(zip(self._feeds, move.feeds[decided].tolist(), strict=True))
-        chosen = move.chosen[decided].tolist()
-        values = {feed: wanted[feed] for feed, on in zip(self._feeds, chosen, strict=True) if on}
+        """Round, check, and send what falls before what rises, so that no budget is overdrawn."""
         if hasattr(self._plant, "representable"):
-            places = {feed: self._places[feed] for feed in values}
-            values, unfit = fitted_to_tags(move, places, self._plant.representable)
+            move, unfit = fitted_to_tags(move, self.names, self._plant.representable)
             sent.refused |= unfit
-        falling = {feed: v for feed, v in values.items() if v < self._start[feed]}
-        self._send(time, falling, sent)
-        rest = {feed: v for feed, v in values.items() if feed not in falling}
-        if sent.refused and self._overdraws(move, wanted, sent.refused):
+        if not move.limits.admits(move.values):
+            raise StepFailed(Outcome.REJECTED, "the tags can hold no move within the limits")
+        falling = move.values < self.start
+        self._send(time, self._named(move.values, move.chosen & falling), sent)
+        rest = self._named(move.values, move.chosen & ~falling)
+        if sent.refused and self._overdraws(move, sent.refused):
             sent.refused |= dict.fromkeys(rest, "withheld, to stay within the supply")
             rest = {}
         if move.pumps is not None:
-            rest |= zip(self._model.pumps.signals, map(float, move.pumps), strict=True)
+            rest |= zip(self._pumps, map(float, move.pumps), strict=True)
         self._send(time, rest, sent)
 
-    def beat(self, readings: Mapping[str, Reading], sent: Sent) -> None:
+    def beat(self, time: float, has_heartbeat: bool, sent: Sent) -> None:
         """Tell the PLC that control is healthy. From now on it is expected to follow."""
-        if "heartbeat" in readings:
+        if has_heartbeat:
             beat = ((self._beat or 0) + 1) % _BEATS
             sent.refused |= self._plant.write({"heartbeat": float(beat)})
             if sent.refused:
                 return
             self._beat = beat
         self._expected = sent.accepted
+        self._expected_until = time + _FOLLOWED_PERIODS * self._period
 
     def snapshot(self) -> dict[str, Any]:
-        return {"running_since": dict(self._running_since)}
+        return {
+            "running_since": dict(self._running_since),
+            "expected": dict(self._expected),
+            "expected_until": self._expected_until if self._expected else None,
+            "setpoints": {
+                name: [each.next_move - self._period, each.largest, each.strays]
+                for name, each in self._setpoints.items()
+                if isfinite(each.next_move)
+            },
+        }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         self._running_since = dict(snapshot["running_since"])
+        if expected := snapshot.get("expected"):
+            self._expected, self._expected_until = dict(expected), snapshot["expected_until"]
+        for name, (moved_at, largest, strays) in snapshot.get("setpoints", {}).items():
+            if each := self._setpoints.get(name):
+                each.next_move, each.largest, each.strays = moved_at + self._period, largest, strays
+
+    def _named(self, values: Floats, wanted: Flags) -> dict[str, float]:
+        return dict(compress(zip(self.names, values.tolist(), strict=True), wanted))
 
     def _send(self, time: float, values: dict[str, float], sent: Sent) -> None:
         if not values:
@@ -135,24 +170,19 @@ class Actuators:
             if name in sent.refused:
                 continue
             sent.accepted[name] = value
-            if name in self._acting:
-                self._acting[name] = value
-                self._largest[name] = max(self._largest[name], value)
+            if name in self._setpoints:
+                self._setpoints[name].wrote(time, value)
             else:
                 self._switch(name, bool(value), time)
 
-    def _overdraws(self, move: Move, wanted: dict[str, float], stuck: Collection[str]) -> bool:
-        mixed = [self._start[feed] if feed in stuck else wanted[feed] for feed in self._feeds]
-        supplied = move.limits.supplied(np.fmax(self._spread(mixed, nan), move.limits.base))
-        return bool((supplied > move.limits.supply_max * (1 + FLOAT_ROUNDING)).any())
+    def _overdraws(self, move: Move, refused: Collection[str]) -> bool:
+        """Whether a budget breaks while the `refused` stay where they are."""
+        stuck = np.array([name in refused for name in self.names])
+        mixed = np.where(stuck, np.fmax(self.acting, move.limits.base), move.values)
+        return bool((move.limits.drawn(mixed) > move.limits.most * (1 + 1e-9)).any())
 
     def _switch(self, pump: str, running: bool, time: float) -> None:
         if running:
             self._running_since.setdefault(pump, time)
         else:
             self._running_since.pop(pump, None)
-
-    def _spread(self, per_feed: Collection[Any], elsewhere: Any) -> Any:
-        spread = np.full(self._model.decided.shape, elsewhere)
-        spread[self._model.decided] = list(per_feed)
-        return spread

@@ -7,7 +7,8 @@ clock, and records what each step returns.
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import inf
+from itertools import compress
+from math import inf, nan
 from time import perf_counter
 from typing import Any, Protocol
 
@@ -18,15 +19,17 @@ from mpc.control.actuators import Actuators, Sent
 from mpc.control.estimate import Estimate
 from mpc.control.estimator import Estimator
 from mpc.control.forecast import Forecaster
-from mpc.control.moves import Move, MoveCheck
+from mpc.control.moves import Move, MoveCheck, as_feeds, with_given, with_resting
 from mpc.control.operator_limits import narrowed
 from mpc.control.record import StepRecord, listed
 from mpc.control.store import StoreGauge
 from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
-from mpc.control.validation import Measurements, Validator, is_on, without_trust
+from mpc.control.switches import Switches
+from mpc.control.validation import Measurements, Validator
 from mpc.errors import InfeasibleError, SolverError
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
+from mpc.model.schedule import SAME_TIME
 from mpc.optimize.situation import Plan, Situation
 from mpc.plants.protocol import Plant, PlantUnreachable, Reading
 
@@ -90,7 +93,9 @@ class Loop:
         self._forecaster = Forecaster(config)
         self._store = StoreGauge(model.store)
         self._validator = Validator(config, self._estimator.late_signals)
-        self._actuators = Actuators(model, plant, settings.follow_tolerance)
+        self._actuators = Actuators(
+            model.feed_signals, model.pumps.signals, plant, self._period, settings.follow_tolerance
+        )
         hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
         self._supervisor = Supervisor(
             active,
@@ -108,19 +113,25 @@ class Loop:
         readings = self._read(step)
         started = perf_counter()
         measured = self._validate(step, readings)
-        estimate = self._estimate(step, measured)
+        switches = Switches.read(self._actuators.names, readings, measured.doubts)
         conditions = narrowed(self._forecaster.conditions(time, measured.channels), measured.limits)
-        doubted = measured.doubts
-        latest = without_trust(readings, doubted) if doubted else readings
-        check = self._pose(step, latest, conditions, estimate)
+        self._read_back(step, measured, switches, conditions)
+        estimate = self._estimate(step, measured)
+        check = self._pose(step, switches, conditions, estimate)
         plan, move = self._plan(step, measured, check)
         seconds = perf_counter() - started
-        if self._supervisor.active and (measured.limits or self._actuators.has_switches(readings)):
+        if (
+            self._supervisor.active
+            and readings is not None
+            and (measured.limits or switches.tagged)
+        ):
             # An operator may have stepped in during the solve.
-            latest = without_trust(self._read(step), doubted)
-            conditions = narrowed(conditions, self._validator.new_limits(time, latest))
-            check = self._pose(step, latest, conditions, estimate)
-        move, sent = self._apply(step, latest, check, move)
+            latest = self._read(step)
+            doubted, limits = self._validator.recheck(time, latest or {}, measured.doubts)
+            switches &= Switches.read(self._actuators.names, latest, doubted)
+            conditions = narrowed(conditions, limits)
+            check = self._pose(step, switches, conditions, estimate)
+        move, sent = self._apply(step, switches, check, move, "heartbeat" in (readings or ()))
         acting = self._hold(time, conditions)
         return StepRecord(
             time=time,
@@ -128,15 +139,15 @@ class Loop:
             outcome=step.outcome.value,
             reason="; ".join([*step.reasons, _REASONS[self.mode]]),
             alarms=step.alarms,
-            readings=readings,
-            doubts=doubted,
+            readings=readings or {},
+            doubts=measured.doubts,
             estimate=estimate,
             plan=plan,
-            limits=move.limits if move else None,
-            feeds=move.feeds if move else None,
+            limits=move.feed_limits if move else None,
+            feeds=as_feeds(self._model, move.values, move.feed_limits.base) if move else None,
             pumps=move.pumps if move else None,
             acting=acting,
-            store_level=check.situation.store_level,
+            store_level=self._store.level,
             written=sent.accepted,
             seconds=seconds,
         )
@@ -153,23 +164,30 @@ class Loop:
             except (LookupError, TypeError, ValueError) as error:
                 logger.warning("The %s cannot resume, and starts afresh: %s", name, error)
 
-    def _read(self, step: _Step) -> Mapping[str, Reading]:
+    def _read(self, step: _Step) -> Mapping[str, Reading] | None:
+        """None if the plant gave no answer."""
         try:
             return self._plant.read()
         except PlantUnreachable as error:
             step.fail(Outcome.UNREACHABLE, Alarm.CONNECTION, str(error))
-            return {}
+            return None
 
-    def _validate(self, step: _Step, readings: Mapping[str, Reading]) -> Measurements:
+    def _validate(self, step: _Step, readings: Mapping[str, Reading] | None) -> Measurements:
         measured = self._validator.validate(step.time, readings)
         step.warn(Alarm.MEASUREMENT, measured.doubts)
-        if strays := self._actuators.read_back(step.time, measured.values):
-            if self._last_period is not None:
-                self._hold(*self._last_period)  # It was not as we had thought.
-            if is_on(readings, "permit"):
-                ours = {n: why for n, why in strays.items() if is_on(readings, f"{n}.enable")}
-                step.warn(Alarm.NOT_FOLLOWED, ours)
         return measured
+
+    def _read_back(
+        self, step: _Step, measured: Measurements, switches: Switches, conditions: Conditions
+    ) -> None:
+        actuators, ours = self._actuators, switches.automatic & switches.permit
+        strays = actuators.read_back(step.time, measured.values, measured.doubts, ours)
+        if self._last_period and (strays or (self.mode.beats and actuators.jumped)):
+            self._hold(*self._last_period)  # It was not as we had thought.
+        if self._supervisor.active and switches.permit:
+            max_move = conditions.max_move[0][self._model.decided]
+            untracked = actuators.untracked(measured.values, ~ours, max_move)
+            step.warn(Alarm.NOT_FOLLOWED, strays | untracked)
 
     def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
         self._store.update(step.time, measured.values.get("store.level"))
@@ -181,28 +199,28 @@ class Loop:
     def _pose(
         self,
         step: _Step,
-        readings: Mapping[str, Reading],
+        switches: Switches,
         conditions: Conditions,
         estimate: Estimate | None,
     ) -> MoveCheck:
-        """This period's problem, with the feeds in manual as given values."""
+        """This period's problem, with the decisions in manual as given values."""
         if self._forecaster.problem:
             step.alarms[Alarm.FORECAST.value] = self._forecaster.problem
-        automatic = self._actuators.automatic(readings)
-        if automatic is not self._model.decided:
-            acting = self._actuators.acting(conditions.base[0])
-            conditions = conditions.with_manual(self._model.decided & ~automatic, acting)
+        model, actuators = self._model, self._actuators
         situation = Situation(
             conditions,
             estimate.kinetics if estimate else self._model.kinetics,
             state=estimate.state if estimate else None,
-            last_feeds=self._actuators.start,
+            last_feeds=as_feeds(model, actuators.start, nan),
             store_level=self._store.level,
             gas_bias=estimate.gas_bias if estimate else None,
             drift=estimate.drift if estimate else None,
             pump_run_time=self._actuators.pump_run_time(step.time),
         )
-        return MoveCheck(self._model, self._period, situation, automatic)
+        acting = self._acting(conditions)[model.decided]
+        situation = with_resting(model, situation, actuators.resting(step.time))
+        situation = with_given(model, self._period, situation, ~switches.automatic, acting)
+        return MoveCheck(model, self._period, situation, switches.automatic)
 
     def _plan(
         self, step: _Step, measured: Measurements, check: MoveCheck
@@ -226,9 +244,10 @@ class Loop:
         return None, None
 
     def _require_data(self, measured: Measurements, check: MoveCheck) -> None:
-        lost = measured.lost
+        lost = list(measured.lost)
         if measured.doubts and self._supervisor.active:
-            lost = lost + [feed for feed in check.unanchored() if feed in measured.doubts]
+            for name in compress(self._actuators.names, check.unanchored & self._actuators.blind):
+                lost += [tag for tag in (name, f"{name}.actual") if tag in measured.doubts]
         if lost:
             missing = listed({name: measured.doubts[name] for name in lost})
             raise StepFailed(Outcome.BAD_DATA, f"cannot do without {missing}")
@@ -237,32 +256,31 @@ class Loop:
             raise StepFailed(Outcome.BAD_DATA, reason)
 
     def _apply(
-        self, step: _Step, readings: Mapping[str, Reading], check: MoveCheck, move: Move | None
+        self,
+        step: _Step,
+        switches: Switches,
+        check: MoveCheck,
+        move: Move | None,
+        has_heartbeat: bool,
     ) -> tuple[Move | None, Sent]:
         """Settle the mode, and write what it calls for. Returns the move advised or sent."""
-        sent, actuators = Sent(), self._actuators
-        reachable = Alarm.CONNECTION not in step.alarms
-        permitted = is_on(readings, "permit")
-        if self._supervisor.active and not permitted:
+        sent = Sent()
+        if self._supervisor.active and not switches.permit and Alarm.CONNECTION not in step.alarms:
             step.reasons.append("there is no permit")
-        age = step.time - self._planned_at
-        self.mode = self._supervisor.next_mode(
-            self.mode, permitted=reachable and permitted, plan_age=age
-        )
+        age = 0.0 if move else max(step.time - self._planned_at, SAME_TIME)
+        self.mode = self._supervisor.next_mode(self.mode, permitted=switches.permit, plan_age=age)
         if not self.mode.writes:
             return move, sent
         try:
-            if self.mode is Mode.HOLDING and self._last_plan is not None:
-                move = check.later_of(self._last_plan, age)
-            elif move is None:
-                move = check.fallback(actuators.acting(check.situation.conditions.base[0]))
-            else:
-                move = check.refitted(move)
-            actuators.write(step.time, move, sent)
+            move = self._move_of_mode(check, move, age)
+            self._actuators.write(step.time, move, sent)
             if self.mode.beats and not sent.refused:
-                actuators.beat(readings, sent)
+                self._actuators.beat(step.time, has_heartbeat, sent)
         except StepFailed as error:
-            step.reasons.append(str(error))
+            if step.outcome is Outcome.OK:
+                step.fail(error.outcome, Alarm.NO_PLAN, str(error))
+            else:
+                step.reasons.append(str(error))
             self.mode = Mode.STANDBY
         except PlantUnreachable as error:
             step.fail(Outcome.UNREACHABLE, Alarm.CONNECTION, f"while writing, {error}")
@@ -271,12 +289,25 @@ class Loop:
             step.fail(Outcome.REFUSED, Alarm.WRITE_REFUSED, f"refused: {listed(sent.refused)}")
         return move, sent
 
+    def _move_of_mode(self, check: MoveCheck, planned: Move | None, age: float) -> Move:
+        if planned is not None:
+            return check.refitted(planned)
+        if self.mode is Mode.FALLBACK or self._last_plan is None:
+            return check.fallback(self._acting(check.situation.conditions)[self._model.decided])
+        if (check.unanchored & self._actuators.blind).any():
+            raise StepFailed(Outcome.BAD_DATA, "it is not known where the held plan starts from")
+        return check.later_of(self._last_plan, age)
+
+    def _acting(self, conditions: Conditions) -> Floats:
+        """(species, tanks): the feeds that reach the tanks, as far as is known."""
+        return np.fmax(as_feeds(self._model, self._actuators.acting, nan), conditions.base[0])
+
     def _hold(self, time: float, conditions: Conditions) -> Floats:
         """Tell the estimator what really acts from `time` on: it need not be what was planned."""
         now = conditions[:1]
         if (run_time := self._actuators.pump_run_time(time)) is not None:
             now = now.with_open(self._model.network.pumps, run_time > 0)
-        acting = self._actuators.acting(now.base[0])
+        acting = self._acting(now)
         self._estimator.hold(now, acting)
         self._store.hold(now, acting)
         self._last_period = time, now

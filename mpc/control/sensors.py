@@ -1,8 +1,9 @@
 """Whether to believe one reading, going by its status, its range and its own history."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from math import inf, isfinite, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mpc.config.daemon import SensorSection, in_base_units
 from mpc.inputs.units import Dimension
@@ -63,8 +64,23 @@ class Sensor:
         self.surprise = 0.0
         """The sum of the model's absolute errors on this signal since it last changed."""
 
-    def doubt(self, time: float, reading: Reading) -> Doubt | None:
-        value, quality, age, detail = reading
+    def flaw_of(self, reading: Reading) -> Doubt | None:
+        """What is wrong with a reading by itself. It leaves no trace in the sensor's history."""
+        return self._unfit(reading) or self._stale(reading.age)
+
+    def snapshot(self) -> list[Any] | None:
+        """The evidence against it, which a restart must not wipe out."""
+        if self._changed_at == -inf:
+            return None
+        counts = [self._changes, self._repeats, self._fresh_repeats]
+        return [self._value, self._changed_at, self._changed_age, self.surprise, self._peak, counts]
+
+    def restore(self, past: Sequence[Any]) -> None:
+        self._value, self._changed_at, self._changed_age, self.surprise, self._peak, counts = past
+        self._changes, self._repeats, self._fresh_repeats = counts
+
+    def _unfit(self, reading: Reading) -> Doubt | None:
+        value, quality, _, detail = reading
         if quality != "good" and not (quality == "uncertain" and self._section.accept_uncertain):
             flaw = Flaw.UNCERTAIN if quality == "uncertain" else Flaw.BAD
             return Doubt(flaw, detail or f"its quality is {quality}")
@@ -76,8 +92,13 @@ class Sensor:
                 return Doubt(
                     Flaw.OUT_OF_RANGE, f"{value:g} is outside {self._low:g} to {self._high:g}"
                 )
-        elif value > self._peak:
-            self._peak = value
+        return None
+
+    def doubt(self, time: float, reading: Reading) -> Doubt | None:
+        if unfit := self._unfit(reading):
+            return unfit
+        value, age = reading.value, reading.age
+        self._peak = max(self._peak, value)
         if not self._timed:
             return None
         if value != self._value:

@@ -1,8 +1,8 @@
 """From what the plant says to what the controller believes, and for how long it can do without."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from math import inf
 from typing import Any
 
@@ -23,6 +23,7 @@ BRIDGE_PERIODS = 10
 _DENSER_THAN_ANY_SLUDGE = 2000.0
 _BEYOND_ANY_PLANT = 1e12
 _METER_ERROR = 0.02  # The share of a tank's turnover by which measured flows may fail to balance.
+_OVERDOSE = 2.0  # An operator may dose past a feed's max, but not by this factor.
 _SWITCHES = (Role.PERMIT, Role.ENABLE, Role.PUMP, Role.HEARTBEAT)
 
 
@@ -40,18 +41,6 @@ class Measurements:
     """The operators' limits; the last good value of one in doubt."""
     lost: list[str]
     """The signals in doubt that control needs, and that can be bridged no longer."""
-
-
-def is_on(readings: Mapping[str, Reading], switch: str) -> bool:
-    """A permit or an enable is on if it has no tag, or is good and true."""
-    reading = readings.get(switch)
-    return reading is None or (reading.quality == "good" and abs(reading.value) > 0)
-
-
-def without_trust(readings: Mapping[str, Reading], doubted: Iterable[str]) -> Mapping[str, Reading]:
-    """The readings with the `doubted` ones marked bad, whatever the server says of them."""
-    marked = {name: readings[name]._replace(quality="bad") for name in readings.keys() & doubted}
-    return {**readings, **marked}
 
 
 class Validator:
@@ -74,9 +63,10 @@ class Validator:
         self._good_at: dict[str, float] = {}
         self._held: dict[str, float] = {}
 
-    def validate(self, time: float, readings: Mapping[str, Reading]) -> Measurements:
+    def validate(self, time: float, readings: Mapping[str, Reading] | None) -> Measurements:
+        """`readings` is None if the plant gave no answer. Every channel then keeps its value."""
         values, doubts, samples = {}, {}, {}
-        for name, reading in readings.items():
+        for name, reading in (readings or {}).items():
             sensor = self._sensors.get(name) or self._add_sensor(name)
             if doubt := sensor.doubt(time, reading):
                 doubts[name] = doubt
@@ -92,22 +82,26 @@ class Validator:
                 del values[name], fresh[name]
             self._held |= fresh
         self._good_at |= dict.fromkeys(values, time)
-        held = {name: v for name, v in self._held.items() if name in readings or not readings}
+        held = {name: v for name, v in self._held.items() if readings is None or name in readings}
         limits = {name: held.pop(name) for name in held.keys() & self._limits}
         lost = self._lost(time, doubts, samples) if doubts else []
         return Measurements(values, doubts, samples, held, limits, lost)
 
-    def new_limits(self, time: float, readings: Mapping[str, Reading]) -> dict[str, float]:
-        """The operators' limits that have changed since `validate`, where they make sense."""
-        good = {
-            name: reading.value
-            for name in readings.keys() & self._limits
-            if (reading := readings[name]).quality == "good" and reading.value >= 0
+    def recheck(
+        self, time: float, readings: Mapping[str, Reading], doubted: Collection[str]
+    ) -> tuple[set[str], dict[str, float]]:
+        """From a step's second read: the signals in doubt, and the operators' new limits."""
+        unfit = set(doubted) | {
+            name
+            for name, reading in readings.items()
+            if (self._sensors.get(name) or self._add_sensor(name)).flaw_of(reading)
         }
+        limits = (readings.keys() & self._limits) - unfit
+        good = {name: max(readings[name].value, 0.0) for name in limits}
         changed = {name for name, value in good.items() if value != self._held.get(name)}
         if changed:
             changed -= set(crossed(self._config.model.schedule.at(time), good))
-        return {name: good[name] for name in changed}
+        return unfit, {name: good[name] for name in changed}
 
     def compare(self, prediction_errors: Mapping[str, float]) -> None:
         """Tell the sensors how far the model missed them: a frozen one shows by this."""
@@ -116,11 +110,15 @@ class Validator:
                 sensor.surprise += abs(error)
 
     def snapshot(self) -> dict[str, Any]:
-        return {"good_at": dict(self._good_at), "held": dict(self._held)}
+        sensors = {name: past for name, s in self._sensors.items() if (past := s.snapshot())}
+        return {"good_at": dict(self._good_at), "held": dict(self._held), "sensors": sensors}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         self._good_at = dict(snapshot["good_at"])
         self._held = {name: v for name, v in snapshot["held"].items() if name in self._channels}
+        for name, past in snapshot.get("sensors", {}).items():
+            if name in self._config.signals:
+                self._add_sensor(name).restore(past)
 
     def _contradictions(
         self, time: float, fresh: Mapping[str, float]
@@ -172,6 +170,8 @@ class Validator:
             high = self._highest_concentration
         else:
             high = inf if name in self._limits else _BEYOND_ANY_PLANT
+        if role is Role.ACTUAL:
+            high = min(high, _OVERDOSE * self._highest[name.removesuffix(".actual")] or inf)
         self._sensors[name] = Sensor(
             section or SensorSection.model_construct(),
             dimension,
@@ -181,6 +181,13 @@ class Validator:
             continuous=name in self._observed and name not in self._late,
         )
         return self._sensors[name]
+
+    @cached_property
+    def _highest(self) -> dict[str, float]:
+        """The most that the config ever allows each decision."""
+        model = self._config.model
+        each = [chunk.highest_feed.max(axis=0) for _, chunk in model.schedule.chunks()]
+        return dict(zip(model.feed_signals, np.max(each, axis=0)[model.decided], strict=True))
 
     def _group(self, group: str) -> frozenset[str]:
         channels = self._config.model.schedule.channels

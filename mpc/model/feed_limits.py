@@ -1,26 +1,24 @@
-"""What may be sent to the plant in one period. The optimiser and the last check share this."""
+"""The feeds' limits in one period. The optimiser and the last check share them."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats, carried, ratio
-from mpc.model.conditions import WATER, Conditions
-
-_ROUNDING = 1e-9
+from mpc.model.arrays import SUBSTRATE, Floats, carried
+from mpc.model.conditions import Conditions
+from mpc.model.limits import Limits
 
 
 @dataclass(frozen=True, eq=False)
 class FeedLimits:
-    """`base`, `low` and `high` are (2, tanks), `water_in` is (tanks,) and the supplies are (2,)."""
+    """`flat` limits every feed, with a budget for each species' supply. The rest are its views.
 
-    base: Floats
-    low: Floats
-    high: Floats
+    Feeds are (species, tanks), `water_in` is (tanks,) and the supplies are (species,).
+    """
+
+    flat: Limits
     water_in: Floats
-    supply_min: Floats
-    supply_max: Floats
 
     @classmethod
     def of_period(
@@ -30,64 +28,56 @@ class FeedLimits:
         last_feeds: Floats | None = None,
         store_level: float | None = None,
     ) -> Self:
-        """The limits in the first step of `conditions`, with `last_feeds` NaN where unknown.
-
-        Where limits collide, a feed's own range and a supply's max come first, then the move
-        limit, then a supply's min. An empty store overrides even a feed's min.
-        """
-        base, water = conditions.base[0], conditions.water_in[0]
-        low, high = conditions.lowest_feed[0], conditions.highest_feed[0]
-        supply_max = conditions.supply_max[0, :WATER].copy()
+        """The limits in the first step of `conditions`, with `last_feeds` NaN where unknown."""
+        water, species = conditions.water_in[0], len(conditions.base[0])
+        limits = Limits(
+            base=conditions.base[0].ravel(),
+            floor=conditions.lowest_feed[0].ravel(),
+            low=conditions.lowest_feed[0].ravel(),
+            high=conditions.highest_feed[0].ravel(),
+            draws=(np.eye(species)[:, :, None] * water).reshape(species, -1),
+            least=conditions.supply_min[0, :species],
+            most=conditions.supply_max[0, :species],
+        )
         if store_level is not None:
-            stock = np.array([store_level / period + conditions.deliveries[0], np.inf])
-            supply_max[SUBSTRATE] = min(supply_max[SUBSTRATE], stock[SUBSTRATE])
-            low = _shrunk(low, base, base, water, stock)
+            stock = np.full(species, np.inf)
+            stock[SUBSTRATE] = store_level / period + conditions.deliveries[0]
+            limits = limits.within_stock(stock)
         if last_feeds is not None and np.isfinite(move := conditions.max_move[0]).any():
-            reach_low = np.minimum(np.fmax(last_feeds - move, low), high)
-            high = np.maximum(np.fmin(last_feeds + move, high), low)
-            low = _shrunk(reach_low, low, base, water, supply_max)
-        supply_min = conditions.supply_min[0, :WATER]
-        if max(supply_min) > 0:
-            attainable = np.minimum(carried(water, high - base).sum(axis=1), supply_max)
-            supply_min = np.minimum(supply_min, attainable)
-        return cls(base, low, high, water, supply_min, supply_max)
+            limits = limits.within_reach(last_feeds.ravel(), move.ravel())
+        return cls(limits.attainable(), water)
+
+    @property
+    def base(self) -> Floats:
+        return self._by_tank(self.flat.base)
+
+    @property
+    def low(self) -> Floats:
+        return self._by_tank(self.flat.low)
+
+    @property
+    def high(self) -> Floats:
+        return self._by_tank(self.flat.high)
+
+    @property
+    def supply_min(self) -> Floats:
+        return self.flat.least
+
+    @property
+    def supply_max(self) -> Floats:
+        return self.flat.most
 
     def doses(self, feeds: Floats) -> Floats:
         return carried(self.water_in, feeds - self.base)
 
     def supplied(self, feeds: Floats) -> Floats:
-        """(2,): the sum over tanks of water_in · (feed − base)."""
-        return (feeds - self.base) @ self.water_in
+        return self.flat.drawn(feeds.ravel())
 
     def admits(self, feeds: Floats) -> bool:
-        """Whether `feeds` are finite and within every limit, the supplies to rounding."""
-        if not (np.isfinite(feeds) & (feeds >= self.low) & (feeds <= self.high)).all():
-            return False
-        supplied, slack = self.supplied(feeds), _ROUNDING * (feeds @ self.water_in)
-        return bool(
-            ((supplied <= self.supply_max + slack) & (supplied >= self.supply_min - slack)).all()
-        )
+        return self.flat.admits(feeds.ravel())
 
     def nearest(self, feeds: Floats) -> Floats:
-        """`feeds` clipped to their ranges, then scaled to the supplies.
+        return self._by_tank(self.flat.nearest(feeds.ravel()))
 
-        The result is admitted unless `feeds` hold a NaN or the limits contradict each other.
-        """
-        feeds = np.minimum(np.maximum(feeds, self.low), self.high)
-        feeds = _shrunk(feeds, self.low, self.base, self.water_in, self.supply_max)
-        missing = self.supply_min - self.supplied(feeds)
-        if max(missing) > 0:
-            alone = ratio(np.maximum(missing, 0.0)[:, None], self.water_in)
-            room = np.minimum(self.high - feeds, alone)
-            share = np.clip(ratio(missing, room @ self.water_in), 0.0, 1.0)
-            feeds = np.minimum(feeds + share[:, None] * room, self.high)
-        return feeds
-
-
-def _shrunk(feeds: Floats, floor: Floats, base: Floats, water: Floats, most: Floats) -> Floats:
-    """Move `feeds` towards `floor` just far enough that each species' supply is at most `most`."""
-    excess = (feeds - base) @ water - most
-    if max(excess) <= 0:
-        return feeds
-    share = np.minimum(ratio(np.maximum(excess, 0.0), (feeds - floor) @ water), 1.0)
-    return np.maximum(feeds - share[:, None] * (feeds - floor), floor)
+    def _by_tank(self, values: Floats) -> Floats:
+        return values.reshape(-1, len(self.water_in))

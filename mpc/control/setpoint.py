@@ -1,0 +1,71 @@
+"""One decision at the plant: what acts, and where its next move starts from."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from math import inf, nan
+
+# Steps this share of a period early, as by a caller's jitter, count as on time.
+_EARLY = 0.1
+
+
+@dataclass(eq=False)
+class Setpoint:
+    """`tolerance` is the share of the largest value written by which a read-back may differ."""
+
+    name: str
+    period: float
+    tolerance: float
+    acting: float = nan
+    start: float = nan
+    """Where the next move starts from; NaN if that is unknown."""
+    blind: bool = False
+    """Whether it has read-backs, none of which can be trusted now."""
+    jumped: bool = False
+    """Whether the last read-back showed something else than was thought to act."""
+    largest: float = 0.0
+    strays: int = 0
+    """In how many steps in a row the plant did not show what was written."""
+    next_move: float = -inf
+    """The time from which it has a period's move again."""
+    _disputed: bool = False
+
+    def read_back(
+        self, values: Mapping[str, float], doubted: Collection[str], written: float | None
+    ) -> None:
+        """`written` is what the plant should show, or None if it was free to do otherwise.
+
+        While the plant is to follow, a read-back never raises the start, and lowers it only when
+        a second reading agrees: one wrong value must not move a pump.
+        """
+        tags = (f"{self.name}.actual", self.name)
+        shown = [values[tag] for tag in tags if tag in values]
+        self.blind = not shown and any(tag in doubted for tag in tags)
+        thought = self.acting if written is None else written
+        self.acting = shown[0] if shown else thought
+        self.jumped = self.differs(self.acting, thought)
+        strayed = written is not None and self.jumped
+        self.strays = self.strays + 1 if strayed else 0
+        confirmed = self.strays > 1 or (len(shown) == 2 and not self.differs(*shown))
+        self._disputed = strayed and not confirmed
+        if written is None:
+            self.start = nan if self.blind else self.acting
+        elif strayed:
+            self.start = min(self.acting, written) if confirmed else written
+        else:
+            own = values.get(self.name, written)
+            self.start = written if self.differs(own, written) else min(own, written)
+
+    def differs(self, one: float, other: float) -> bool:
+        return abs(one - other) > self.tolerance * self.largest + 1e-9
+
+    def rests(self, time: float) -> bool:
+        """Whether it has had this period's move, or waits for a second reading."""
+        return self._disputed or not self._is_due(time)
+
+    def wrote(self, time: float, value: float) -> None:
+        self.acting, self.largest = value, max(self.largest, value)
+        if self._is_due(time):
+            self.next_move = max(time, self.next_move) + self.period
+
+    def _is_due(self, time: float) -> bool:
+        return time >= self.next_move - _EARLY * self.period
