@@ -37,7 +37,7 @@ def report(
     """
     from mpc.config.examples import DEFAULT_EXAMPLE, example_path
     from mpc.daemon.state_dir import default_state_dir
-    from mpc.telemetry import journal_report
+    from mpc.reports import journal_report
     from mpc.telemetry.journal import read_history, read_outline
 
     if state_dir is None:
