@@ -19,7 +19,7 @@ from mpc.optimize.relaxation import Answer, Relaxation
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.state_limits import violations
 from mpc.optimize.water import require_supply, supply_violations
-from mpc.solvers.checked import FALLBACK, require_installed
+from mpc.solvers.checked import FALLBACK, usable_solver
 from mpc.solvers.names import DEFAULT_SOLVER
 from mpc.solvers.program import Status
 
@@ -51,7 +51,7 @@ class Planner:
         *,
         soft: bool = False,
     ) -> None:
-        require_installed(solver)
+        solver = usable_solver(solver)
         self._model, self._grid, self._soft = model, Grid.of(horizon), soft
         self._tight = bounds == "tight"
         self._always_local = solver == "ipopt"

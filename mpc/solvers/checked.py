@@ -1,10 +1,13 @@
 """Solvers by name, and the check that stands between any of them and its user."""
 
+import logging
 import re
 from contextlib import redirect_stderr
+from functools import cache
 from io import StringIO
 
 from mpc.errors import InputError
+from mpc.solvers.names import UNSAFE_SOLVERS
 from mpc.solvers.program import (
     FEASIBILITY_TOLERANCE,
     ConeProgram,
@@ -15,8 +18,30 @@ from mpc.solvers.program import (
     Structure,
 )
 
+log = logging.getLogger(__name__)
+
 FALLBACK = "clarabel"
-_LICENSED = ("gurobi", "mosek", "cplex", "xpress")
+_LICENSED = ("gurobi", "mosek", "xpress")
+
+
+def usable_solver(name: str) -> str:
+    """The solver to run for the one named. Raises InputError if it is not installed."""
+    if warning := replacement_warning(name):
+        _warn_once(warning)
+        return FALLBACK
+    require_installed(name)
+    return name
+
+
+def replacement_warning(name: str) -> str | None:
+    if name not in UNSAFE_SOLVERS:
+        return None
+    return f"{FALLBACK} runs in place of {name}: {UNSAFE_SOLVERS[name]}; name another solver"
+
+
+@cache
+def _warn_once(warning: str) -> None:
+    log.warning(warning)
 
 
 def require_installed(name: str) -> None:

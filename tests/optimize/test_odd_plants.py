@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import mpc
+from mpc.daemon.inspection import inspect
 from mpc.errors import InfeasibleError, SolverError
 from tests.support.random_plants import config_from
 from tests.support.small_plants import CONTOIS, chemostat
@@ -59,4 +60,14 @@ def test_an_absent_solver_is_one_message_and_no_native_output(tmp_path, capfd):
     capfd.readouterr()
     with pytest.raises(mpc.InputError, match="gurobi is not installed"):
         mpc.plan(config_from(chemostat(), tmp_path).with_solver("gurobi"))
+    with pytest.raises(mpc.InputError, match="gurobi is not installed"):
+        inspect(config_from(chemostat(), tmp_path).with_solver("gurobi"))
     assert capfd.readouterr() == ("", "")
+
+
+def test_cplex_is_never_loaded_and_the_fallback_says_so(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(casadi, "has_conic", lambda name: pytest.fail(f"{name} was loaded"))
+    config = config_from(chemostat(), tmp_path).with_solver("cplex")
+    assert mpc.plan(config).summary["solver"] == "clarabel"
+    (warning,) = inspect(config).warnings
+    assert "clarabel runs in place of cplex" in warning and warning in caplog.text
