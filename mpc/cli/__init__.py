@@ -18,7 +18,7 @@ _SERVICES = (["run"], ["plant"])
 
 def main() -> None:
     """The entry point of the process."""
-    if sys.argv[1:2] in _SERVICES:
+    if sys.argv[1:2] in _SERVICES and hasattr(signal, "pthread_sigmask"):
         # These wait until the service's Lifecycle takes them, instead of killing it as it loads.
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
     from mpc.cli import common

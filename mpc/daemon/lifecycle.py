@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 
+from mpc.errors import GradostatError
+
 _GRACE_SECONDS = 0.5
 
 
@@ -15,10 +17,22 @@ class Stopped(BaseException):
     """The daemon was told to stop. No `except Exception` on the way may swallow that."""
 
 
+def _require_posix() -> None:
+    try:
+        from fcntl import flock  # noqa: F401
+        from signal import SIGHUP, pthread_sigmask, setitimer  # noqa: F401
+    except ImportError:
+        raise GradostatError(
+            "`gradostat run` and `gradostat plant` need POSIX signals and file locks, which this "
+            "system lacks; use Linux, or on Windows WSL or Docker. The other commands work here"
+        ) from None
+
+
 class Lifecycle:
     """`stopping` and `reload_wanted` are set by signals, and acted on between steps."""
 
     def __init__(self) -> None:
+        _require_posix()
         self.stopping = False
         self.reload_wanted = False
         self.on_stop: Callable[[], None] = lambda: None

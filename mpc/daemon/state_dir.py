@@ -1,6 +1,5 @@
 """The folder that holds one daemon's journal, and the lock that keeps a second daemon out."""
 
-import fcntl
 import hashlib
 import os
 import tempfile
@@ -23,6 +22,8 @@ def default_state_dir(config_path: Path) -> Path:
 @contextmanager
 def claimed(folder: Path | None) -> Iterator[Path]:
     """Hold `folder`, or a temporary one. The kernel lets go of the lock however we end."""
+    import fcntl  # Here, since `report` uses this module on Windows too.
+
     with ExitStack() as stack:
         try:
             folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory("-gradostat")))

@@ -1,6 +1,9 @@
 """`gradostat report` on the journal of a real run."""
 
 import csv
+import json
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -58,3 +61,25 @@ def test_bad_span_is_explained(state, capfd, span, remedy):
 
 def test_folder_without_a_journal(tmp_path, capfd):
     assert "--state-dir" in result_of(capfd, "report", tmp_path, code=2)["error"]
+
+
+AS_ON_WINDOWS = """
+import asyncio, os, signal, subprocess, sys  # These know the true platform.
+sys.modules["fcntl"] = None
+del signal.pthread_sigmask, signal.setitimer, signal.SIGHUP, signal.SIGALRM, signal.SIGKILL, os.fork
+from mpc.cli import main
+main()
+"""
+
+
+def test_without_posix_it_still_works_and_the_services_say_what_they_need(state, tmp_path):
+    def as_on_windows(*arguments):
+        command = [sys.executable, "-c", AS_ON_WINDOWS, *arguments]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    report = as_on_windows("report", "--state-dir", state, "--out", tmp_path, "--json")
+    assert json.loads(report.stdout)["steps"] == 8
+    for service in ("run", "plant"):
+        refused = as_on_windows(service)
+        assert refused.returncode == 1
+        assert "need POSIX" in refused.stderr and "Traceback" not in refused.stderr
