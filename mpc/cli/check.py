@@ -94,12 +94,13 @@ def _exactness_facts(exactness: "Exactness") -> Iterator[tuple[str, str]]:
 
 
 def _print_tags(config: "Config", tags: "list[TagReport]") -> None:
-    rows = [("tag", "type", "access", "value", "quality", "node")]
+    rows = [("tag", "type", "access", "value", "quality", "age", "node")]
     for tag in tags:
         access = "/".join(["read"] * tag.readable + ["write"] * tag.writable) or "none"
         unit = config.signals[tag.name].dimension.unit
         value = "-" if tag.quality == "bad" else f"{tag.value:.6g} {unit}"
-        rows.append((tag.name, tag.data_type or "-", access, value, tag.quality, tag.node))
+        age = "-" if tag.age is None else "-" * (tag.age < 0) + duration(abs(tag.age))
+        rows.append((tag.name, tag.data_type or "-", access, value, tag.quality, age, tag.node))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     print()
     for row in rows:

@@ -62,7 +62,7 @@ class MetricsSection(Section):
 class ScriptedFault(Section):
     kind: Literal[
         "bad", "uncertain", "nan", "forced", "frozen", "stale", "missing", "refused", "ignored",
-        "slow", "outage", "restart", "limit", "strict",
+        "slow", "outage", "restart", "limit", "strict", "limited", "lagging", "suspended",
     ]  # fmt: skip
     at: Span = 0.0
     duration: Duration = inf

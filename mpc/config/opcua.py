@@ -127,6 +127,7 @@ class Security(Section):
     key: File
     server_certificate: File | None = None
     trusted_ca: File | None = None
+    revocation_list: File | None = None
     user: User | None = None
 
     @model_validator(mode="after")
@@ -135,6 +136,11 @@ class Security(Section):
             raise ValueError(
                 "give exactly one of server_certificate (the server's own) and trusted_ca "
                 "(the authority that issued it)"
+            )
+        if self.revocation_list is not None and self.trusted_ca is None:
+            raise ValueError(
+                "revocation_list needs trusted_ca, which signs it; to revoke a pinned "
+                "server_certificate, replace that file"
             )
         if self.user is not None and self.user.certificate == self.certificate:
             raise ValueError(

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.config.signals import tag_scales
+from mpc.control.estimator.tuning import lab_delays
 from mpc.control.loop import Loop, planner_arguments
 from mpc.control.record import StepRecord
 from mpc.control.supervisor import Outcome
@@ -139,7 +140,8 @@ class Controller:
         if opcua := self.config.settings.opcua:
             from mpc.plants.opcua.plant import OpcUaPlant
 
-            self.link = OpcUaPlant(opcua, tag_scales(opcua.tags, self.config.signals))
+            scales = tag_scales(opcua.tags, self.config.signals)
+            self.link = OpcUaPlant(opcua, scales, lab=lab_delays(self.config))
             return self.link
         from mpc.plants.simulated import SimulatedPlant
 

@@ -12,6 +12,7 @@ from mpc.control.validation import Validator
 from mpc.daemon.readiness import is_active, require_runnable, tagged
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.plants.protocol import PlantUnreachable, Reading
+from mpc.solvers.checked import replacement_warning, require_installed
 
 if TYPE_CHECKING:
     from mpc.plants.opcua.tags import TagReport
@@ -31,6 +32,9 @@ class Inspection:
 def inspect(config: Config) -> Inspection:
     """Raises InputError for a fault of the config itself."""
     found, opcua = Inspection(), config.settings.opcua
+    require_installed(solver := config.settings.solver.name)
+    if warning := replacement_warning(solver):
+        found.warnings.append(warning)
     if opcua is None:
         return found
     if config.settings.control:
@@ -60,6 +64,8 @@ def _inspect_server(config: Config, opcua: OpcUaSection, found: Inspection) -> N
             if (days := (expiry - time()) / SECONDS_PER_DAY) < _RENEW_DAYS:
                 when = f"expires in {days:.0f} days" if days > 0 else "has expired"
                 found.warnings.append(f"the {role} certificate {when}; renew it")
+        if (due := plant.revocations_due()) is not None and due < time():
+            found.warnings.append("a revocation list is past its next update; fetch the new one")
 
 
 def _judge_tags(config: Config, found: Inspection) -> None:

@@ -6,10 +6,20 @@ from dataclasses import dataclass
 from plant_sim.plc.tags import TagSpec
 
 # With no tag named, these hit every measurement ...
-READ_KINDS = ("bad", "uncertain", "nan", "forced", "frozen", "stale", "missing")
+READ_KINDS = (
+    "bad",
+    "uncertain",
+    "limited",
+    "nan",
+    "forced",
+    "frozen",
+    "stale",
+    "lagging",
+    "missing",
+)
 # ... and these every setpoint.
 WRITE_KINDS = ("refused", "ignored")
-SERVER_KINDS = ("slow", "outage", "restart", "limit", "strict")
+SERVER_KINDS = ("slow", "outage", "restart", "suspended", "limit", "strict")
 KINDS = READ_KINDS + WRITE_KINDS + SERVER_KINDS
 
 

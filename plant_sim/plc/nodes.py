@@ -22,6 +22,8 @@ _IDENTIFIERS: dict[str, Callable[[str], Any]] = {
     "g": uuid.UUID,
     "b": base64.b64decode,
 }
+_AT_HIGH_LIMIT = 0x600  # The flags of a status that say so.
+_LAG = timedelta(hours=10)
 _CALENDAR_DAYS = 2_000_000  # Dates end in the year 9999, which a fast plant clock can reach.
 
 
@@ -110,11 +112,13 @@ class Nodes:
             quality = "BadSensorFailure"  # With a plausible value, as some servers send it.
         elif self._suffers("uncertain", tags):
             quality = "UncertainSensorNotAccurate"
+        flags = _AT_HIGH_LIMIT if self._suffers("limited", tags) else 0
+        lag = _LAG if self._suffers("lagging", tags) else timedelta()
         variant_type = ua.VariantType[tags[0].data_type]
         return ua.DataValue(
             ua.Variant(values[0] if tags[0].index is None else values, variant_type),
-            StatusCode=status(quality),
-            SourceTimestamp=self.clock(min(sample.time for sample in samples.values())),
+            StatusCode=ua.StatusCode(status(quality).value | flags),
+            SourceTimestamp=self.clock(min(sample.time for sample in samples.values())) - lag,
             ServerTimestamp=self.clock(),
         )
 

@@ -16,6 +16,7 @@ from plant_sim.plc.program import Program
 from plant_sim.plc.security import Gate
 
 CLOCK = ua.NodeId(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+_STATE = ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)
 _LIMITS = (
     ua.NodeId(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead),
     ua.NodeId(ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite),
@@ -63,6 +64,8 @@ class Services(InternalServer):
                 return self._nodes.read(item.NodeId, item.IndexRange)
             if item.NodeId == CLOCK:
                 return ua.DataValue(ua.Variant(self._nodes.clock(), ua.VariantType.DateTime))
+            if item.NodeId == _STATE and program.fault("suspended"):
+                return ua.DataValue(ua.Variant(ua.ServerState.Suspended, ua.VariantType.Int32))
             if item.NodeId in _LIMITS and (limit := program.fault("limit")):
                 return ua.DataValue(ua.Variant(int(limit.value or 0), ua.VariantType.UInt32))
         return self.aspace.read_attribute_value(item.NodeId, item.AttributeId)

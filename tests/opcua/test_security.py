@@ -7,6 +7,7 @@ import time
 
 import pytest
 from asyncua import Client, ua
+from asyncua.server.uaprocessor import UaProcessor
 
 from mpc.errors import InputError
 from mpc.plants.opcua.certificates import make_certificate, read_certificates
@@ -14,7 +15,7 @@ from mpc.plants.protocol import PlantUnreachable
 from plant_sim.plc.security import PlcSecurity
 from plant_sim.plc.server import SoftPlc
 from plant_sim.plc.tags import TagSpec
-from tests.support.opcua import Integrator, client, pinned, wait_until
+from tests.support.opcua import Integrator, answered, client, pinned, wait_until
 from tests.support.opcua_relay import Relay
 from tests.support.ports import free_endpoint
 
@@ -96,6 +97,31 @@ def test_the_plc_admits_only_its_clients_and_users(plc, keys, by_name):
             with pytest.raises(PlantUnreachable, match=reason):
                 plant.read()
             wait_until(lambda: plc.sessions == 0)
+
+
+@pytest.mark.parametrize("refusal", ["silence", "hanging up"])
+def test_a_server_with_no_unsecured_channel_needs_a_pin(plc, keys, by_name, monkeypatch, refusal):
+    open_channel = UaProcessor.open_secure_channel
+
+    def secured_only(self, header, *rest):
+        if not header.SecurityPolicyURI.endswith("#None"):
+            open_channel(self, header, *rest)
+        elif refusal == "hanging up":
+            self._transport.close()
+
+    monkeypatch.setattr(UaProcessor, "open_secure_channel", secured_only)
+    with client(plc.endpoint, TAGS, security=pinned(keys, user=by_name), timeout="1 s") as plant:
+        assert answered(plant.read)["feed"].quality == "good"
+    for changes, reason in (
+        ({"server_certificate": None, "trusted_ca": keys.server.certificate}, "pin its cert"),
+        ({"server_certificate": keys.stranger.certificate}, "no encrypted channel"),
+    ):
+        security = pinned(keys, user=by_name, **changes)
+        with (
+            client(plc.endpoint, TAGS, security=security, timeout="1 s") as plant,
+            pytest.raises(PlantUnreachable, match=reason),
+        ):
+            plant.inspect()
 
 
 def test_the_open_channel_of_discovery_carries_no_session(plc, monkeypatch):

@@ -163,7 +163,7 @@ def test_a_representable_setpoint_stays_within_its_limit(plant, rig):
 
 def test_inspect_reports_each_tag_and_writes_nothing(plant, rig):
     rig.plc.inject("missing", "dose")
-    reports = {report.name: report[1:] for report in plant.inspect()}
+    reports = {report.name: report[1:-1] for report in plant.inspect()}
     assert reports["solids"] == ("nsu=urn:plant;s=Solids", "Float", True, False, 0.25, "good", "")
     assert reports["right"] == ("nsu=urn:plant;s=Valves[2]", "Double", True, True, 30, "good", "")
     assert reports["dose"][1:4] == ("", False, False)

@@ -32,6 +32,13 @@ def at_plc(kind, tag, value, rig):
 
 
 @contextmanager
+def stamps_lag(rig):
+    with at_plc("lagging", None, None, rig):
+        yield
+        assert _in_control(rig.rows()[-1]), "stamps that advance were taken for stale"
+
+
+@contextmanager
 def on_link(action, rig):
     if action == "slow":
         rig.link.slow(0.4 * rig.period_seconds)  # A step makes four requests or more.
@@ -132,6 +139,7 @@ def _doubted(reason):
 FAULTS = {
     "server down": (_plc("outage"), _UNREACHABLE),
     "server restarts with new namespace indexes": (_plc("restart"), _UNREACHABLE),
+    "server suspended": (_plc("suspended"), _UNREACHABLE),
     "link cut": (partial(on_link, "cut"), _UNREACHABLE),
     "link loses all traffic": (partial(on_link, "black_hole"), _UNREACHABLE),
     "link slowed": (partial(on_link, "slow"), ("skipped_periods_total", {})),
@@ -141,6 +149,8 @@ FAULTS = {
     "Bad status": (_plc("bad", "t1.substrate"), _doubted("bad")),
     "Bad status on every measurement": (_plc("bad"), _doubted("bad")),
     "Uncertain status": (_plc("uncertain", "t2.biomass"), _doubted("uncertain")),
+    "Good status at the high limit": (_plc("limited", "t2.biomass"), _doubted("uncertain")),
+    "timestamps 10 h behind": (stamps_lag, _IN_CONTROL),
     "NaN": (_plc("nan", "t2.substrate"), _doubted("bad")),
     "negative concentration": (_plc("forced", "t1.biomass", -5.0), _doubted("out_of_range")),
     "absurd concentration": (_plc("forced", "t3.biomass", 1e9), _doubted("out_of_range")),

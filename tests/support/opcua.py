@@ -48,13 +48,13 @@ def identity(folder, name):
     return files
 
 
-def client(endpoint, tags, *, security="none", timeout="20 s", scales=None):
+def client(endpoint, tags, *, security="none", timeout="20 s", scales=None, lab=()):
     """`tags` is as in a config, or the soft PLC's own list."""
     if not isinstance(tags, dict):
         scales = scales or {tag.name: tag.scale for tag in tags}
         tags = {tag.name: {"node": tag.node, "index": tag.index} for tag in tags}
     section = {"endpoint": endpoint, "security": security, "timeout": timeout, "tags": tags}
-    return OpcUaPlant(OpcUaSection.model_validate(section), scales or {})
+    return OpcUaPlant(OpcUaSection.model_validate(section), scales or {}, lab)
 
 
 def wait_until(condition, seconds=30):

@@ -1,9 +1,12 @@
 """Making and reading certificates and keys."""
 
+import codecs
 import ipaddress
 import os
+import re
 import socket
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -17,6 +20,24 @@ from mpc.errors import InputError
 
 MAX_FILE_BYTES = 2**20
 MAX_DAYS = 36500
+_PEM_LIST = re.compile(rb"-----BEGIN X509 CRL-----.*?-----END X509 CRL-----", re.DOTALL)
+
+
+class NotDer(ValueError):
+    """A certificate that OpenSSL takes, and the stricter library under asyncua does not."""
+
+
+@contextmanager
+def _parsing() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if "EncodedDefault" not in str(error):
+            raise
+        raise NotDer(
+            "spells out a default, such as critical=FALSE, which DER forbids; "
+            "have it issued anew by another tool, such as OpenSSL"
+        ) from None
 
 
 def make_certificate(
@@ -117,7 +138,8 @@ def host_name(host: str) -> x509.GeneralName:
 
 def alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeName:
     try:
-        return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        with _parsing():
+            return certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     except x509.ExtensionNotFound:
         return x509.SubjectAlternativeName([])
 
@@ -133,15 +155,19 @@ def thumbprint(certificate: x509.Certificate) -> str:
 
 def split_chain(der: bytes) -> list[x509.Certificate]:
     """The certificates in a run of DER, as a server sends its own and then its issuers'."""
-    chain = []
-    while der:
-        # A certificate is a sequence with a length of two bytes.
-        end = 4 + int.from_bytes(der[2:4], "big")
-        chain.append(x509.load_der_x509_certificate(der[:end]))
-        der = der[end:]
-    if not chain:
-        raise ValueError("no certificate")
-    return chain
+    with _parsing():
+        return [x509.load_der_x509_certificate(part) for part in _split(der)]
+
+
+def _split(der: bytes) -> Iterator[bytes]:
+    """Each of the sequences that follow one another; at least one, though it be empty."""
+    while True:
+        first = int.from_bytes(der[1:2], "big")  # The length, or from 128 on how long that is.
+        start = 2 + max(first - 128, 0)
+        end = start + (first if first < 128 else int.from_bytes(der[2:start], "big"))
+        yield der[:end]
+        if not (der := der[end:]):
+            return
 
 
 def read_file(path: Path) -> bytes:
@@ -157,20 +183,49 @@ def read_file(path: Path) -> bytes:
     return content
 
 
+def _read_encoded(path: Path) -> bytes:
+    """DER as it is, and PEM as ASCII even if PowerShell has saved it as UTF-16."""
+    content = read_file(path)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace").encode()
+    return content
+
+
 def read_certificates(path: Path) -> list[x509.Certificate]:
     """Every certificate in a PEM or DER file, whatever its suffix."""
-    content = read_file(path)
+    content = _read_encoded(path)
     try:
-        if b"-----BEGIN" in content:
+        if b"-----BEGIN" not in content:
+            return split_chain(content)
+        with _parsing():
             return x509.load_pem_x509_certificates(content)
-        return split_chain(content)
+    except NotDer as error:
+        raise ValueError(f"the certificate in {path} {error}") from None
     except (ValueError, x509.InvalidVersion):
         raise ValueError(f"{path} holds no certificate; export it as PEM or DER") from None
 
 
+def read_revocations(path: Path) -> list[x509.CertificateRevocationList]:
+    """Every revocation list in a PEM or DER file."""
+    content = _read_encoded(path)
+    try:
+        blocks = _PEM_LIST.findall(content)
+        if len(blocks) < content.count(b"-----BEGIN X509 CRL"):
+            raise ValueError("one is cut short")
+        with _parsing():
+            in_pem = [x509.load_pem_x509_crl(block) for block in blocks]
+            return in_pem or [x509.load_der_x509_crl(part) for part in _split(content)]
+    except NotDer as error:
+        raise ValueError(f"the list in {path} {error}") from None
+    except (ValueError, x509.InvalidVersion):
+        raise ValueError(
+            f"{path} holds no whole revocation list; export it as PEM or DER"
+        ) from None
+
+
 def read_key(path: Path, certificate: x509.Certificate | None) -> rsa.RSAPrivateKey:
     """The private key in a PEM or DER file, checked against its certificate."""
-    content = read_file(path)
+    content = _read_encoded(path)
     is_pem = b"-----BEGIN" in content
     load = serialization.load_pem_private_key if is_pem else serialization.load_der_private_key
     try:

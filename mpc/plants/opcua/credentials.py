@@ -12,7 +12,13 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from mpc.config.opcua import Security, User
 from mpc.errors import InputError
-from mpc.plants.opcua.certificates import application_uris, read_certificates, read_file, read_key
+from mpc.plants.opcua.certificates import (
+    application_uris,
+    read_certificates,
+    read_file,
+    read_key,
+    read_revocations,
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Credentials:
     key: RSAPrivateKey = field(repr=False)
     pinned: x509.Certificate | None
     authorities: list[x509.Certificate]
+    revocations: list[x509.CertificateRevocationList]
     user_name: str | None
     password: str | None = field(repr=False)
     user_certificate: x509.Certificate | None
@@ -50,6 +57,7 @@ def load_credentials(security: Security) -> Credentials:
         key=load("key", read_key, security.key, certificate),
         pinned=load("server_certificate", _first_certificate, security.server_certificate),
         authorities=load("trusted_ca", read_certificates, security.trusted_ca) or [],
+        revocations=load("revocation_list", read_revocations, security.revocation_list) or [],
         user_name=user.name,
         password=load("user.password_file", _password_in_file, user.password_file)
         or load("user.password_env", _password_in_environment, user.password_env),

@@ -7,17 +7,19 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Self, TypeVar
 
 from asyncua import ua
 
 from mpc.config.opcua import OpcUaSection
+from mpc.plants.opcua.ages import Ages
 from mpc.plants.opcua.credentials import load_credentials
 from mpc.plants.opcua.loop_thread import LoopThread
 from mpc.plants.opcua.session import Session
+from mpc.plants.opcua.status import status_name
 from mpc.plants.opcua.tags import TagReport, TagTable
-from mpc.plants.opcua.trust import TRUST_US
+from mpc.plants.opcua.trust import TRUST_US, UnfitServer
 from mpc.plants.protocol import PlantUnreachable, Reading
 
 logger = logging.getLogger(__name__)
@@ -28,6 +30,8 @@ _REMEDIES = {
     "BadSecurityChecksFailed": TRUST_US,
     "BadCertificateUntrusted": TRUST_US,
     "BadCertificateTimeInvalid": "renew opcua.security.certificate, or set the server's clock",
+    "BadCertificateRevoked": "make a new opcua.security.certificate, and have the server trust it",
+    "BadInvalidTimestamp": "set the server's clock, or this machine's",
     "BadUserAccessDenied": _CHECK_LOGIN,
     "BadIdentityTokenRejected": _CHECK_LOGIN,
     "BadIdentityTokenInvalid": _CHECK_LOGIN,
@@ -39,10 +43,14 @@ class OpcUaPlant:
     """A `Plant` that connects when first needed, and again whenever the connection is lost.
 
     A tag's value times its entry in `scales` (1 if it has none) is in base units.
+    The timestamps of the `lab` tags may date a sample long past, and are never taken for lag.
     The connection lives on its own thread, so a long solve does not starve it.
     """
 
-    def __init__(self, section: OpcUaSection, scales: Mapping[str, float]) -> None:
+    def __init__(
+        self, section: OpcUaSection, scales: Mapping[str, float], lab: Collection[str] = ()
+    ) -> None:
+        self._ages = Ages(backdated=lab)
         self._section = section
         self._scales = {name: scales.get(name, 1.0) for name in section.tags}
         self._credentials = load_credentials(section.security) if section.security else None
@@ -88,6 +96,12 @@ class OpcUaPlant:
             for role, certificate in certificates.items()
             if certificate is not None
         }
+
+    def revocations_due(self) -> float | None:
+        """The Unix time by which the first of the revocation lists was to be replaced."""
+        lists = self._credentials.revocations if self._credentials else []
+        dates = (found.next_update_utc for found in lists)
+        return min((date.timestamp() for date in dates if date), default=None)
 
     def read(self) -> Mapping[str, Reading]:
         """Every tag. One that is missing or not a finite number is "bad", with the reason."""
@@ -164,15 +178,17 @@ class OpcUaPlant:
 
     async def _handshake(self) -> TagTable:
         self._drop()
-        section, orphan = self._section, self._session.orphan if self._session else None
+        section = self._section
         self._session = Session(
-            section.endpoint, self._credentials, section.timeout_seconds, orphan
+            section.endpoint, self._credentials, section.timeout_seconds, self._session
         )
-        table = TagTable(self._session, section.tags, self._scales)
+        table = TagTable(self._session, section.tags, self._scales, self._ages)
         try:
             await table.session.open()
             await table.read()
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, UnfitServer) and table.session.alive:
+                await table.session.close()
             table.session.abort()
             raise
         self._table = table
@@ -198,7 +214,7 @@ class OpcUaPlant:
         if isinstance(error, TimeoutError):
             return f"no answer within {self._section.timeout_seconds:g} s (opcua.timeout)"
         if isinstance(error, ua.UaStatusCodeError):
-            name = ua.StatusCode(error.code).name
+            name = status_name(error.code)
             return f"the server answered {name}" + (
                 f"; {_REMEDIES[name]}" if name in _REMEDIES else ""
             )

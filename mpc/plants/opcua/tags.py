@@ -3,14 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 from asyncua import ua
 
 from mpc.config.opcua import Tag
+from mpc.plants.opcua.ages import Ages, apparent_age
 from mpc.plants.opcua.data_types import BUILT_IN, DataType
-from mpc.plants.opcua.session import Session, attribute
+from mpc.plants.opcua.session import STATE, Session, attribute
+from mpc.plants.opcua.status import limit_of, status_name
+from mpc.plants.opcua.trust import UnfitServer
 from mpc.plants.protocol import Reading
 
 HEARTBEAT = "heartbeat"
@@ -29,7 +32,10 @@ _ABSTRACT = {
 
 
 class TagReport(NamedTuple):
-    """What `gradostat check` shows of a tag. `value` is in base units; `problem` may be empty."""
+    """What `gradostat check` shows of a tag. `value` is in base units; `problem` may be empty.
+
+    `age` is the server's time less the source's timestamp, in days, with no allowance for lag.
+    """
 
     name: str
     node: str
@@ -39,6 +45,7 @@ class TagReport(NamedTuple):
     value: float
     quality: str
     problem: str
+    age: float | None = None
 
 
 @dataclass
@@ -54,11 +61,12 @@ class TagTable:
     """Reads and writes tags by name. It lives as long as its session."""
 
     def __init__(
-        self, session: Session, tags: Mapping[str, Tag], scales: Mapping[str, float]
+        self, session: Session, tags: Mapping[str, Tag], scales: Mapping[str, float], ages: Ages
     ) -> None:
         self.session = session
         self._tags = tags
         self._scales = scales
+        self._ages = ages
         self._namespaces: list[str] | None = None
         self._nodes: dict[str, ua.NodeId] = {}
         self._bindings: dict[str, _Binding] = {}
@@ -67,14 +75,7 @@ class TagTable:
         return self._bindings.get(name, _Binding()).data_type
 
     async def read(self) -> dict[str, Reading]:
-        values, now = await self._read_values()
-        await self._bind({name: value for name, value in values.items() if self._due(name, value)})
-        return {
-            name: _reading(values[name], tag.index, self._scales[name], now)
-            if name in values
-            else Reading(math.nan, "bad", detail=self._unknown_namespace(name))
-            for name, tag in self._tags.items()
-        }
+        return await self._readings(*await self._read_values())
 
     async def write(self, values: Mapping[str, float], deadline: float) -> dict[str, str]:
         refused, requests = {}, {}
@@ -86,11 +87,12 @@ class TagTable:
         statuses = await self.session.write(list(requests.values()), deadline)
         for name, status in zip(requests, statuses, strict=True):
             if not status.is_good():
-                refused[name] = status.name
+                refused[name] = status_name(status.value)
         return refused
 
     async def inspect(self) -> list[TagReport]:
-        readings = await self.read()
+        values, now = await self._read_values()
+        readings = await self._readings(values, now)
         access = dict.fromkeys(self._nodes, 0xFF)
         for whose in ("AccessLevel", "UserAccessLevel"):
             answers = await self.session.read([attribute(n, whose) for n in self._nodes.values()])
@@ -111,9 +113,22 @@ class TagTable:
                     value=reading.value,
                     quality=reading.quality,
                     problem="" if reading.quality == "good" else reading.detail,
+                    age=apparent_age(values[name], now) if name in values else None,
                 )
             )
         return reports
+
+    async def _readings(
+        self, values: Mapping[str, ua.DataValue], now: datetime | None
+    ) -> dict[str, Reading]:
+        await self._bind({name: value for name, value in values.items() if self._due(name, value)})
+        ages = {name: self._ages.age(name, value, now) for name, value in values.items()}
+        return {
+            name: _reading(values[name], tag.index, self._scales[name], ages[name])
+            if name in values
+            else Reading(math.nan, "bad", detail=self._unknown_namespace(name))
+            for name, tag in self._tags.items()
+        }
 
     async def _read_values(self) -> tuple[dict[str, ua.DataValue], datetime | None]:
         """The value of each tag's node, and the server's time.
@@ -122,9 +137,10 @@ class TagTable:
         Arrays are read whole, once, since some servers ignore an index range.
         """
         for _ in range(3):
-            nodes = list(dict.fromkeys([_NAMESPACES, _CLOCK, *self._nodes.values()]))
+            nodes = list(dict.fromkeys([STATE, _NAMESPACES, _CLOCK, *self._nodes.values()]))
             answers = await self.session.read([attribute(node) for node in nodes])
             found = dict(zip(nodes, answers, strict=True))
+            _require_running(found[STATE].Value.Value)
             namespaces = found[_NAMESPACES].Value.Value or []
             if namespaces == self._namespaces:
                 values = {name: found[node] for name, node in self._nodes.items()}
@@ -177,7 +193,7 @@ class TagTable:
         self, declared: ua.DataValue, value: ua.DataValue, index: int | None
     ) -> _Binding:
         if not isinstance(declared.Value.Value, ua.NodeId):
-            return _Binding(obstacle=_status(declared).name)
+            return _Binding(obstacle=status_name(_status(declared).value))
         number = await self._built_in(declared.Value.Value)
         if number is None or number in _ABSTRACT:
             number = value.Value.VariantType.value or _ABSTRACT.get(number, 0)
@@ -220,6 +236,13 @@ class TagTable:
         return ua.WriteValue(self._nodes[name], ua.AttributeIds.Value, index_range, alone)
 
 
+def _require_running(state: object) -> None:
+    """In any other state a server may go on showing its last values as Good."""
+    if isinstance(state, int) and state != ua.ServerState.Running:
+        name = {known.value: known.name for known in ua.ServerState}.get(state, state)
+        raise UnfitServer(f"the server's state is {name}, not Running; look at it and its PLC")
+
+
 def _status(value: ua.DataValue) -> ua.StatusCode:
     return ua.StatusCode() if value.StatusCode is None else value.StatusCode
 
@@ -234,10 +257,12 @@ def _shape_fault(held: object, index: int | None) -> str:
     return "the array has several dimensions" if isinstance(held[index], list) else ""
 
 
-def _reading(value: ua.DataValue, index: int | None, scale: float, now: datetime | None) -> Reading:
+def _reading(value: ua.DataValue, index: int | None, scale: float, age: float) -> Reading:
     status, held = _status(value), value.Value.Value
+    limit = "" if isinstance(held, bool) else limit_of(status.value)  # A switch is always at one.
+    detail = status_name(status.value) + (f", {limit}" if limit else "")
     if not (status.is_good() or status.is_uncertain()):
-        return Reading(math.nan, "bad", detail=status.name)
+        return Reading(math.nan, "bad", detail=detail)
     if fault := ("the tag has no value" if held is None else _shape_fault(held, index)):
         return Reading(math.nan, "bad", detail=fault)
     raw = held if index is None else held[index]
@@ -246,14 +271,5 @@ def _reading(value: ua.DataValue, index: int | None, scale: float, now: datetime
     number = float(raw) if isinstance(raw, bool) else raw * scale
     if not math.isfinite(number):
         return Reading(math.nan, "bad", detail=f"the value is {number}")
-    quality = "good" if status.is_good() else "uncertain"
-    return Reading(number, quality, _age(value, now), status.name if status.value else "")
-
-
-def _age(value: ua.DataValue, now: datetime | None) -> float:
-    """In days, by the server's clock alone, so that ours may differ or jump."""
-    sampled = value.SourceTimestamp
-    clocks = [time for time in (now, value.ServerTimestamp) if isinstance(time, datetime)]
-    if sampled is None or sampled.year <= 1970 or not clocks:  # An epoch stands for "unknown".
-        return 0.0
-    return max((max(clocks) - sampled) / timedelta(days=1), 0.0)
+    quality = "good" if status.is_good() and not limit else "uncertain"
+    return Reading(number, quality, age, "" if detail == "Good" else detail)

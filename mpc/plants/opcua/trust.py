@@ -1,14 +1,18 @@
 """Choosing a server's endpoint, and deciding whether to trust it, before any credential is sent."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import Any
 
 from asyncua import ua
 from cryptography import x509
+from cryptography.exceptions import InvalidSignature
 from cryptography.x509 import verification
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from mpc.plants.opcua.certificates import (
+    NotDer,
     alternative_names,
     application_uris,
     host_name,
@@ -21,7 +25,7 @@ TRUST_US = "have the server trust opcua.security.certificate, and check that it 
 
 
 class UnfitServer(Exception):
-    """The server answers, but it is not trusted or does not offer what the config asks for."""
+    """The server answers, but it is not trusted, not running, or not as the config asks."""
 
 
 def choose_endpoint(
@@ -29,23 +33,32 @@ def choose_endpoint(
 ) -> ua.EndpointDescription:
     """The endpoint with exactly the configured security, and never a weaker one."""
     wanted = f"{credentials.policy} with SignAndEncrypt" if credentials else "none"
-    offered = {_security_of(endpoint): endpoint for endpoint in reversed(endpoints)}
-    if wanted not in offered:
+    endpoints = [endpoint for endpoint in endpoints or [] if _is_binary_tcp(endpoint)]
+    fitting = [endpoint for endpoint in endpoints if _security_of(endpoint) == wanted]
+    if not fitting:
+        offered = ", ".join(sorted(set(map(_security_of, endpoints)))) or "nothing over opc.tcp"
         raise UnfitServer(
-            f"the server does not offer security {wanted}; it offers {', '.join(sorted(offered))}. "
+            f"the server does not offer security {wanted}; it offers {offered}. "
             "Change opcua.security or the server"
         )
-    endpoint = offered[wanted]
     login = "Anonymous"
     if credentials and (credentials.user_name or credentials.user_certificate):
         login = "UserName" if credentials.user_name else "Certificate"
-    logins = sorted({token.TokenType.name for token in endpoint.UserIdentityTokens or []})
-    if logins and login not in logins:
-        raise UnfitServer(
-            f"the server takes no {login} login; it takes {', '.join(logins)}. "
-            "Change opcua.security.user"
-        )
-    return endpoint
+    logins: set[str] = set()
+    for endpoint in fitting:
+        taken = {token.TokenType.name for token in endpoint.UserIdentityTokens or []}
+        if login in taken or not taken:
+            return endpoint
+        logins |= taken
+    raise UnfitServer(
+        f"the server takes no {login} login; it takes {', '.join(sorted(logins))}. "
+        "Change opcua.security.user"
+    )
+
+
+def _is_binary_tcp(endpoint: ua.EndpointDescription) -> bool:
+    """The others, as for HTTPS, have logins and security of their own."""
+    return (endpoint.EndpointUrl or "opc.tcp:").lower().startswith("opc.tcp:")
 
 
 def _security_of(endpoint: ua.EndpointDescription) -> str:
@@ -60,9 +73,11 @@ def trusted_certificate(
     """The endpoint's certificate, if it is trusted. The handshake then proves who holds its key."""
     try:
         certificate, *issuers = split_chain(endpoint.ServerCertificate or b"")
+    except NotDer as error:
+        raise UnfitServer(f"the server is not trusted: its certificate {error}") from None
     except ValueError:
         raise UnfitServer("the server is not trusted: it sent no readable certificate") from None
-    try:
+    with _judging(certificate):
         if credentials.pinned is not None and certificate != credentials.pinned:
             raise ValueError(
                 f"is not the one in server_certificate ({thumbprint(credentials.pinned)}). "
@@ -70,13 +85,28 @@ def trusted_certificate(
             )
         _check_dates(certificate)
         if credentials.pinned is None:
-            _check_chain(certificate, issuers, credentials.authorities)
+            chain = _verified_chain(certificate, issuers, credentials.authorities)
+            if credentials.revocations:
+                _check_revocation(chain, credentials.authorities, credentials.revocations)
             _check_names(certificate, host, endpoint.Server.ApplicationUri)
+    return certificate
+
+
+def require_current(pinned: x509.Certificate) -> x509.Certificate:
+    """A pinned certificate, if it is within its dates."""
+    with _judging(pinned):
+        _check_dates(pinned)
+    return pinned
+
+
+@contextmanager
+def _judging(certificate: x509.Certificate) -> Iterator[None]:
+    try:
+        yield
     except ValueError as error:
         raise UnfitServer(
             f"the server is not trusted: its certificate {thumbprint(certificate)} {error}"
         ) from None
-    return certificate
 
 
 def _check_dates(certificate: x509.Certificate) -> None:
@@ -87,11 +117,11 @@ def _check_dates(certificate: x509.Certificate) -> None:
         )
 
 
-def _check_chain(
+def _verified_chain(
     certificate: x509.Certificate,
     issuers: list[x509.Certificate],
     authorities: list[x509.Certificate],
-) -> None:
+) -> list[x509.Certificate]:
     # The library's own profile is the web's, which a plant's authority need not follow.
     anything, either = verification.ExtensionPolicy.permit_all(), verification.Criticality.AGNOSTIC
     of_issuers = anything.require_present(x509.BasicConstraints, either, _is_authority)
@@ -104,12 +134,45 @@ def _check_chain(
         .build_client_verifier()  # This one leaves the names to us.
     )
     try:
-        verifier.verify(certificate, issuers)
+        return verifier.verify(certificate, issuers).chain
     except verification.VerificationError as error:
         raise ValueError(
             f"has no valid chain to trusted_ca; its issuer is {certificate.issuer.rfc4514_string()}"
             f" ({error}). Put the issuer's certificate in that file"
         ) from None
+
+
+def _check_revocation(
+    chain: list[x509.Certificate],
+    authorities: list[x509.Certificate],
+    lists: list[x509.CertificateRevocationList],
+) -> None:
+    """Up to the root: a verified chain ends at the first trusted authority, revoked or not."""
+    link, above = chain[0], list(dict.fromkeys([*chain[1:], *authorities]))
+    while issuer := next((ca for ca in above if ca != link and _issued(ca, link)), None):
+        name = issuer.subject.rfc4514_string()
+        key: Any = issuer.public_key()
+        own = [one for one in lists if one.issuer == issuer.subject and one.is_signature_valid(key)]
+        if not own:
+            raise ValueError(
+                f"may be revoked: revocation_list holds no list signed by {name}. Add that list"
+            )
+        for one in own:
+            if entry := one.get_revoked_certificate_by_serial_number(link.serial_number):
+                what = "was" if link is chain[0] else "has an issuer that was"
+                raise ValueError(
+                    f"{what} revoked by {name} on {entry.revocation_date_utc:%Y-%m-%d}. "
+                    "Have a new one issued"
+                )
+        above.remove(link := issuer)
+
+
+def _issued(authority: x509.Certificate, certificate: x509.Certificate) -> bool:
+    try:
+        certificate.verify_directly_issued_by(authority)
+    except (ValueError, TypeError, InvalidSignature):
+        return False
+    return True
 
 
 def _is_authority(_policy: object, _certificate: object, limits: x509.BasicConstraints) -> None:
