@@ -31,8 +31,7 @@ class Supply(Section, Generic[Amount]):
 
 
 class Limits(Section):
-    substrate_supply: Supply[MassFlowValue] | None = None
-    biomass_supply: Supply[MassFlowValue] | None = None
+    per_species = {"{}_supply": (Supply[MassFlowValue] | None, None)}
     water_supply: Supply[FlowValue] | None = None
     washout_margin: Annotated[float, quantity_of(units.RATE)] = -inf
 

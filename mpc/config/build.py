@@ -2,26 +2,27 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from math import inf, nan
+from math import ceil, inf, nan
 from typing import Any
 
 import numpy as np
 
 from mpc.config.aims import Control
 from mpc.config.channels import located_pipes
+from mpc.config.biology import biogas_unit, build_reactions, reaction_faults, reactions_of
+from mpc.config.references import WATER_KEYS
+from mpc.config.equipment import build_draws, build_stores
 from mpc.config.faults import Fault
-from mpc.config.plant import FeedRange, Growth, Tank
+from mpc.config.plant import FeedRange, Tank
 from mpc.config.schema import Settings
-from mpc.inputs import units
-from mpc.model.arrays import BIOMASS, SPECIES
-from mpc.model.gradostat import Candidates, Gradostat, Objective, Pumps, Store, Target, Tier
-from mpc.model.horizon import Horizon, growing_steps
-from mpc.model.kinetics import Kinetics, Law
+from mpc.model.gradostat import Candidates, Gradostat, Objective, Pumps, Target, Tier
+from mpc.model.horizon import Horizon, growing_steps, tiered_steps
 from mpc.model.network import Network
 from mpc.model.schedule import Schedule
 
 DEFAULT_STEPS = 48
 MAX_TANK_STEPS = 500_000
+WORKS_HORIZON = 7.0
 
 
 def build_network(settings: Settings) -> Network:
@@ -35,6 +36,10 @@ def build_network(settings: Settings) -> Network:
         name = f"{pipe.source}->{pipe.target}"
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    stores = build_stores(settings)
+    draws = build_draws(settings, stores)
+    first_overflow = len(settings.pipes) + int((draws.source >= 0).sum())
+    first_candidate = first_overflow + sum(bool(tank.overflow) for tank in tanks.values())
     return Network(
         tuple(tanks),
         np.array([tank.volume for tank in tanks.values()]),
@@ -42,42 +47,35 @@ def build_network(settings: Settings) -> Network:
         (*names, *settings.pumps),
         np.array([number[pipe.source] for pipe in pipes], dtype=np.intp),
         np.array([number[pipe.target] for pipe in pipes], dtype=np.intp),
-        candidates=slice(len(settings.pipes), first_pump),
+        transfers=slice(len(settings.pipes), first_overflow),
+        overflows=slice(first_overflow, first_candidate),
+        candidates=slice(first_candidate, first_pump),
         pumps=slice(first_pump, len(pipes)),
+        species=settings.species,
+        stores=stores,
+        draws=draws,
     )
 
 
 def build_gradostat(settings: Settings, schedule: Schedule) -> Gradostat:
     """Requires that `plant_faults` found none."""
-    tanks, objective, store = settings.tanks, settings.objective, settings.store
-    growths = [_growth_of(tank, settings.growth) for tank in tanks.values()]
-
-    def each(key: str, default: float = 0.0) -> Any:
-        return np.array([growth.get(key, default) for growth in growths])
-
-    kinetics = Kinetics(
-        tuple(growth["law"] for growth in growths),
-        each("mu_max"),
-        np.array([growth["half_saturation"][0] for growth in growths]),
-        each("biomass_yield"),
-        each("decay"),
-        np.array([growth.get("gas_yield", growth["biomass_yield"]) for growth in growths]),
-        np.array(
-            [
-                tank.fixed_biomass if growth["law"] is Law.MONOD_CONSTANT_BIOMASS else 0.0
-                for tank, growth in zip(tanks.values(), growths, strict=True)
-            ]
-        ),
+    tanks, objective, species = settings.tanks, settings.objective, settings.species
+    reactions = build_reactions(settings)
+    initial = np.array(
+        [[t.initial[x] if t.initial else nan for t in tanks.values()] for x in species]
     )
-    initial = np.array([[getattr(t.initial, key, nan) for t in tanks.values()] for key in SPECIES])
-    initial[BIOMASS] = np.where(kinetics.constant_biomass, kinetics.fixed_biomass, initial[BIOMASS])
-    feeds = list(zip(*(tank.feeds for tank in tanks.values()), strict=True))
-    substrate_of = {f"{name}.substrate": at for at, name in enumerate(tanks)}
+    initial = np.where(reactions.held, reactions.fixed_biomass, initial)
+    feeds = [[tank[f"{name}_in"] for tank in tanks.values()] for name in species]
+    places = {
+        f"{tank}.{name}": (row, column)
+        for row, name in enumerate(species)
+        for column, tank in enumerate(tanks)
+    }
     counted = set(objective.tanks or tanks)
     pumps, design = settings.pumps.values(), settings.design
     return Gradostat(
         schedule.network,
-        kinetics,
+        reactions,
         schedule,
         decided=np.array([[isinstance(feed, FeedRange) for feed in row] for row in feeds]),
         initial=initial,
@@ -86,7 +84,7 @@ def build_gradostat(settings: Settings, schedule: Schedule) -> Gradostat:
             np.array([name in counted for name in tanks]),
             objective.discount,
             tuple(Tier(tier.above, tier.worth) for tier in objective.diminishing),
-            tuple(Target(substrate_of.get(t.signal), t.weight) for t in objective.track),
+            tuple(Target(places.get(t.signal), t.weight) for t in objective.track),
             np.array([tank.limit_priority for tank in tanks.values()]),
         ),
         pumps=Pumps(
@@ -98,21 +96,26 @@ def build_gradostat(settings: Settings, schedule: Schedule) -> Gradostat:
             np.array([pipe.cost for pipe in design.candidates] if design else []),
             design.budget if design else 0.0,
         ),
-        store=Store(store.capacity, store.initial) if store else None,
-        biogas_unit="m3" if any("gas_yield" in growth for growth in growths) else "kg",
+        min_retention=np.array([tank.min_retention for tank in tanks.values()]),
+        max_loading=np.array([tank.max_loading for tank in tanks.values()]),
+        biogas_unit=biogas_unit(settings),
     )
 
 
-def build_horizon(control: Control) -> Horizon:
+def build_horizon(settings: Settings, control: Control) -> Horizon:
     """Requires that `horizon_faults` found none."""
-    length, steps = _length_and_steps(control)
-    return Horizon(
-        growing_steps(control.period, length, steps), control.scheme, control.boundary == "periodic"
-    )
+    length, steps = _length_and_steps(settings, control)
+    durations, aligning = growing_steps(control.period, length, steps), None
+    if _is_tiered(settings, control):
+        durations, aligning = tiered_steps(control.period, length)
+    return Horizon(durations, control.scheme, control.boundary == "periodic", aligning)
 
 
-def horizon_faults(control: Control, tanks: int) -> Iterator[Fault]:
-    length, steps = _length_and_steps(control)
+def horizon_faults(settings: Settings, control: Control) -> Iterator[Fault]:
+    length, steps = _length_and_steps(settings, control)
+    # The paper's tank has two species and one reaction, and others count by comparison with it.
+    tanks, unknowns = len(settings.tanks), len(settings.species) + max(len(settings.reactions), 1)
+    size = ceil(tanks * unknowns / 3) + len(settings.feeders)
     periods = length / control.period
     if periods < 1 - 1e-9:
         yield Fault(("control", "horizon"), "is shorter than the period; give at least one period")
@@ -126,71 +129,58 @@ def horizon_faults(control: Control, tanks: int) -> Iterator[Fault]:
         else:
             message = "the first step is one period, so a longer horizon needs 2 steps or more"
             yield Fault(("control", "steps"), message)
-    elif steps * tanks > MAX_TANK_STEPS:
+    elif steps * size > MAX_TANK_STEPS:
+        counted = "" if size == tanks else f", counted as {size} for all that is in them,"
         yield Fault(
             ("control", "steps"),
-            f"{tanks} tanks × {steps:,} steps is past the limit of {MAX_TANK_STEPS:,}; give at "
-            f"most {MAX_TANK_STEPS // tanks:,} steps, which then grow to fill the horizon",
+            f"{tanks} tanks{counted} × {steps:,} steps is past the limit of {MAX_TANK_STEPS:,}; give at "
+            f"most {MAX_TANK_STEPS // size:,} steps, which then grow to fill the horizon",
         )
 
 
 def plant_faults(settings: Settings) -> Iterator[Fault]:
-    missing: dict[str, str] = {}
+    yield from reaction_faults(settings)
     for name, tank in settings.tanks.items():
-        growth = _growth_of(tank, settings.growth)
-        for key in ("law", "mu_max", "half_saturation", "biomass_yield"):
-            if key not in growth:
-                missing.setdefault(key.removeprefix("biomass_"), name)
-        yield from _law_faults(name, tank, growth)
         yield from _feed_faults(name, tank, settings)
-    for key, name in missing.items():
-        yield Fault(("growth", key), f"this key is missing; add it here or under tank {name!r}")
+    if settings.gas and biogas_unit(settings) != "m3":
+        yield Fault(("growth", "gas_yield"), "the gas side needs biogas in m3; add this key")
 
 
-def _length_and_steps(control: Control) -> tuple[float, int]:
+def _is_tiered(settings: Settings, control: Control) -> bool:
+    return control.steps is None and bool(settings.feeders or settings.gas)
+
+
+def _length_and_steps(settings: Settings, control: Control) -> tuple[float, int]:
     length = control.horizon or control.period * (control.steps or DEFAULT_STEPS)
+    if control.horizon is None and _is_tiered(settings, control):
+        length = max(WORKS_HORIZON, 7 * control.period)
     periods = length / control.period
     fitting = int(min(periods * (1 + 1e-9), DEFAULT_STEPS))
     return length, control.steps or fitting
 
 
-def _growth_of(tank: Tank, shared: Growth) -> dict[str, Any]:
-    return {k: v for part in (shared, tank.growth or ()) for k, v in part if v is not None}
-
-
-def _law_faults(name: str, tank: Tank, growth: dict[str, Any]) -> Iterator[Fault]:
-    law, (_, written_as) = growth.get("law"), growth.get("half_saturation", (0.0, None))
-    if law and written_as and (law is Law.CONTOIS) != (written_as == units.DIMENSIONLESS):
-        under = ("tanks", name) if tank.growth and tank.growth.half_saturation else ()
-        kind = "a plain ratio of substrate to biomass" if law is Law.CONTOIS else "a concentration"
-        yield Fault((*under, "growth", "half_saturation"), f"under the {law} law, give {kind}")
-    if law is Law.MONOD_CONSTANT_BIOMASS:
-        if tank.fixed_biomass is None:
-            yield Fault(("tanks", name, "fixed_biomass"), f"the {law} law needs this key; add it")
-        if isinstance(tank.biomass_in, FeedRange):
-            message = "dosing cannot change a constant biomass; give a value, or change the law"
-            yield Fault(("tanks", name, "biomass_in"), message)
-
-
 def _feed_faults(name: str, tank: Tank, settings: Settings) -> Iterator[Fault]:
-    for species, feed in zip(SPECIES, tank.feeds, strict=True):
-        location = ("tanks", name, f"{species}_in")
+    grown = {reaction.biomass for _, reaction in reactions_of(settings).values()}
+    for species in settings.species:
+        feed, location = tank[f"{species}_in"], ("tanks", name, f"{species}_in")
         if tank.streams and getattr(feed, "base", feed) != 0:
             yield Fault(location, f"the streams give the {species}; remove this value or base")
+        elif feed != 0 and all(getattr(tank, key) is None for key in WATER_KEYS):
+            remedy = "add water_in, or give it as a store's contents"
+            yield Fault(location, f"this is what water_in carries, and there is none; {remedy}")
         if not isinstance(feed, FeedRange) or feed.max != inf or feed.cost != 0:
             continue
-        supply = getattr(settings.limits, f"{species}_supply")
+        supply = settings.limits[f"{species}_supply"]
         if supply and (supply.max is not None or supply.equal is not None):
             continue
-        if species == "substrate" and (
-            settings.store
-            or settings.objective.track
-            or any(
-                t.max_substrate != inf or t.max_substrate_out != inf
-                for t in settings.tanks.values()
+        if species in grown or not (settings.store or _has_aim(settings)):
+            yield Fault(
+                location, f"nothing limits this feed; give it a max, or limits.{species}_supply"
             )
-        ):
-            continue
-        yield Fault(
-            location, f"nothing limits this feed; give it a max, or limits.{species}_supply"
-        )
+
+
+def _has_aim(settings: Settings) -> bool:
+    """Whether a set point or a limit on some state could hold a feed back."""
+    keys = [f"max_{species}{side}" for species in settings.species for side in ("", "_out")]
+    limits = (tank[key] for tank in settings.tanks.values() for key in keys)
+    return bool(settings.objective.track) or any(limit != inf for limit in limits)

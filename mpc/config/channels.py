@@ -8,16 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc.config.columns import held
+from mpc.config.equipment import located_draws
+from mpc.config.works import Feeder
+from mpc.model.stores import HOLDER
 from mpc.config.faults import Fault, Location
 from mpc.config.plant import FeedRange, Pipe, Stream, Tank
 from mpc.config.schema import Settings
 from mpc.config.section import Column, Value
 from mpc.inputs import units
 from mpc.inputs.tables import Table
-from mpc.model.arrays import SPECIES, Floats, ratio
-from mpc.model.conditions import SUPPLIES, Channels
+from mpc.model.arrays import Floats, ratio
+from mpc.model.conditions import Channels
 from mpc.model.network import Network
 from mpc.model.schedule import Schedule
+
+
+_MAY_BE_EMPTY = (
+    *("rated_flow", "rated_diffusion", "setpoints", "deliveries", "contents"),
+    *("draws", "draw_min", "draw_max", "draw_move", "draw_price", "demand"),
+)
 
 
 @dataclass(frozen=True)
@@ -39,10 +48,19 @@ class Source(NamedTuple):
 
 
 def located_pipes(settings: Settings) -> list[tuple[Location, Pipe]]:
-    """The fixed pipes, then the candidates, then the pumps."""
-    candidates = settings.design.candidates if settings.design else ()
+    """In the order of a `Network`. The flows of its transfers and overflows are not rated."""
+    candidates, tanks = settings.design.candidates if settings.design else (), settings.tanks
+    unrated: list[tuple[Location, str, str]] = [
+        *(
+            (("feeders", n), x.source, x.target)
+            for n, x in settings.feeders.items()
+            if x.source in tanks
+        ),
+        *((("tanks", n, "overflow"), n, x.overflow) for n, x in tanks.items() if x.overflow),
+    ]
     return [
         *((("pipes", at), pipe) for at, pipe in enumerate(settings.pipes)),
+        *((place, Pipe.model_construct(source=a, target=b)) for place, a, b in unrated),
         *((("design", "candidates", at), pipe) for at, pipe in enumerate(candidates)),
         *((("pumps", name), pump) for name, pump in settings.pumps.items()),
     ]
@@ -50,16 +68,18 @@ def located_pipes(settings: Settings) -> list[tuple[Location, Pipe]]:
 
 def channel_sources(settings: Settings, network: Network) -> dict[str, list[Source]]:
     """The channels, grouped as the arrays of `Conditions` are."""
-    groups: dict[str, list[Source]] = {"rated_flow": [], "rated_diffusion": [], "setpoints": []}
+    groups: dict[str, list[Source]] = {group: [] for group in _MAY_BE_EMPTY}
     for group, source in (
-        *(entry for name, tank in settings.tanks.items() for entry in _tank_sources(name, tank)),
+        *(("given_water", _water_source(name, tank)) for name, tank in settings.tanks.items()),
         *(
             entry
-            for species in range(len(SPECIES))
+            for species in network.species
             for name, tank in settings.tanks.items()
-            for entry in _feed_sources(name, tank, species)
+            for entry in _species_sources(name, tank, species)
         ),
         *_pipe_sources(settings, network),
+        *_store_sources(settings, network),
+        *_draw_sources(settings, network),
         *_plant_sources(settings),
     ):
         groups.setdefault(group, []).append(source)
@@ -106,30 +126,28 @@ def _evaluate(value: Value | Blend, table: Table | None) -> Floats | float:
     total = np.asarray(sum(flows))
     if value.species is None:
         return total
-    strengths = [_evaluate(getattr(stream, value.species), table) for stream in value.streams]
+    strengths = [_evaluate(stream[value.species], table) for stream in value.streams]
     return ratio(sum(q * c for q, c in zip(flows, strengths, strict=True)), total)
 
 
-def _tank_sources(name: str, tank: Tank) -> Iterator[tuple[str, Source]]:
-    def source(key: str, dimension: units.Dimension, value: Value | Blend) -> Source:
-        return Source(f"{name}.{key}", dimension, value, ("tanks", name, key), value == inf)
-
+def _water_source(name: str, tank: Tank) -> Source:
+    key, water = "water_in", Blend(tuple(tank.streams.values())) if tank.streams else tank.water_in
     if tank.water_out is not None:
-        yield "given_water", source("water_out", units.FLOW, tank.water_out)
-    else:
-        water = Blend(tuple(tank.streams.values())) if tank.streams else tank.water_in or 0.0
-        yield "given_water", source("water_in", units.FLOW, water)
-    for key, dimension in (
-        ("max_substrate", units.CONCENTRATION),
-        ("max_substrate_out", units.MASS_FLOW),
+        key, water = "water_out", tank.water_out
+    return Source(f"{name}.{key}", units.FLOW, water or 0.0, ("tanks", name, key), water is None)
+
+
+def _species_sources(name: str, tank: Tank, species: str) -> Iterator[tuple[str, Source]]:
+    for group, key, dimension in (
+        ("max_state", f"max_{species}", units.CONCENTRATION),
+        ("max_release", f"max_{species}_out", units.MASS_FLOW),
     ):
-        yield key, source(key, dimension, getattr(tank, key))
+        limit = tank[key]
+        yield group, Source(f"{name}.{key}", dimension, limit, ("tanks", name, key), limit == inf)
 
-
-def _feed_sources(name: str, tank: Tank, species: int) -> Iterator[tuple[str, Source]]:
-    key = f"{SPECIES[species]}_in"
-    feed, location = tank.feeds[species], ("tanks", name, key)
-    blend = Blend(tuple(tank.streams.values()), SPECIES[species]) if tank.streams else None
+    key = f"{species}_in"
+    feed, location = tank[key], ("tanks", name, key)
+    blend = Blend(tuple(tank.streams.values()), species) if tank.streams else None
     if isinstance(feed, FeedRange):
         base_name, base = f"{name}.{key}.base", feed.base
     else:
@@ -151,15 +169,53 @@ def _pipe_sources(settings: Settings, network: Network) -> Iterator[tuple[str, S
     for name, (location, pipe) in zip(network.pipes, located_pipes(settings), strict=True):
         for key in ("flow", "diffusion"):
             value = getattr(pipe, key)
-            idle = key == "diffusion" and value == 0
+            idle = (key == "diffusion" and value == 0) or location[0] in ("feeders", "tanks")
             yield f"rated_{key}", Source(f"{name}.{key}", units.FLOW, value, (*location, key), idle)
 
 
+def _store_sources(settings: Settings, network: Network) -> Iterator[tuple[str, Source]]:
+    for name in network.stores.names:
+        if store := settings.stores.get(name):
+            source = Source(f"{name}.inflow", units.FLOW, store.inflow, ("stores", name, "inflow"))
+        elif name != HOLDER and settings.store:
+            value = settings.store.deliveries
+            source = Source("store.deliveries", units.MASS_FLOW, value, ("store", "deliveries"))
+        else:
+            source = Source(f"{name}.inflow", units.FLOW, 0.0, ("gas",), idle=True)
+        yield "deliveries", source
+    for species in network.species:
+        for name in network.stores.names:
+            store, location = settings.stores.get(name), ("stores", name, "contents", species)
+            value, signal = store.contents[species] if store else 0.0, f"{name}.{species}"
+            if store is None:
+                signal = f"{name}.contents.{species}"  # A tank may have this store's name.
+            yield "contents", Source(signal, units.CONCENTRATION, value, location, store is None)
+
+
+def _draw_sources(settings: Settings, network: Network) -> Iterator[tuple[str, Source]]:
+    located, draws = located_draws(settings), network.draws
+    for name, signal, energy in zip(draws.names, draws.signals, draws.energy, strict=True):
+        location, draw = located[name]
+        rate, priced = (units.POWER, units.PER_ENERGY) if energy else (units.FLOW, units.PER_VOLUME)
+        price = "cost" if isinstance(draw, Feeder) else "price"
+        for group, stem, key, dimension in (
+            ("draws", signal, "assumed", rate),
+            ("draw_min", signal, "min", rate),
+            ("draw_max", signal, "max", rate),
+            ("draw_move", signal, "max_move", rate),
+            ("draw_price", name, price, priced),
+            ("demand", name, "demand", rate),
+        ):
+            value = getattr(draw, key, 0.0)
+            idle = group in ("draws", "draw_move") or (group == "demand" and value == 0)
+            yield group, Source(f"{stem}.{key}", dimension, value, (*location, key), idle)
+
+
 def _plant_sources(settings: Settings) -> Iterator[tuple[str, Source]]:
-    limits, objective, store = settings.limits, settings.objective, settings.store
+    limits, objective = settings.limits, settings.objective
     for side, absent in (("min", -inf), ("max", inf)):
-        for key in SUPPLIES:
-            supply = getattr(limits, key)
+        for key in (f"{name}_supply" for name in (*settings.species, "water")):
+            supply = limits.water_supply if key == "water_supply" else limits[key]
             part = "equal" if supply and supply.equal is not None else side
             value = getattr(supply, part, None)
             yield (
@@ -172,14 +228,14 @@ def _plant_sources(settings: Settings) -> Iterator[tuple[str, Source]]:
                     value is None,
                 ),
             )
-    # A set point is the whole aim unless a price is given beside it.
-    price = objective.price if objective.price is not None else float(not objective.track)
+    # A set point is the whole aim unless a price is given beside it, and gas users have theirs.
+    price = objective.price
+    if price is None:
+        price = float(not (objective.track or settings.gas))
     cap, margin = objective.biogas_cap, limits.washout_margin
-    deliveries = store.deliveries if store else 0.0
     for group, name, dimension, value, section, idle in (
-        ("price", "price", units.PER_VOLUME, price, "objective", False),
+        ("price", "price", units.PER_VOLUME, price, "objective", bool(settings.gas)),
         ("biogas_cap", "biogas_cap", units.FLOW, cap, "objective", cap == inf),
-        ("deliveries", "store.deliveries", units.MASS_FLOW, deliveries, "store", not store),
         ("washout_margin", "washout_margin", units.RATE, margin, "limits", True),
     ):
         yield group, Source(name, dimension, value, (section, group), idle)

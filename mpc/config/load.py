@@ -17,6 +17,12 @@ from mpc.config.build import (
     plant_faults,
 )
 from mpc.config.channels import Source, build_schedule, channel_sources
+from mpc.config.biology import cycle_faults, idle_species
+from mpc.config.equipment import with_usual_draws, works_faults
+from mpc.config.money import find_currency
+from mpc.config.species import species_faults, species_of, with_species
+from mpc.config.references import works_name_faults
+from mpc.config.signals import guard_faults
 from mpc.config.daemon import signal_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.references import column_faults, columns_used, match_accents, tank_faults
@@ -29,7 +35,7 @@ from mpc.config.water import water_faults
 from mpc.errors import InputError
 from mpc.inputs.document import Document, read_document
 from mpc.inputs.tables import Table, read_table
-from mpc.model.arrays import SPECIES, Floats
+from mpc.model.arrays import Floats
 from mpc.model.gradostat import Gradostat
 from mpc.model.horizon import Horizon, Scheme
 from mpc.model.stability import largest_explicit_step
@@ -50,7 +56,8 @@ class Config:
     sources: dict[str, list[Source]]
     signals: dict[str, Signal]
     notes: tuple[str, ...] = field(default=())
-    """What was skipped or merged while reading the series, for the user to see."""
+    """Warnings, and what was skipped or merged while reading the series, for the user to see."""
+    currency: str | None = None
 
     def __repr__(self) -> str:
         return f"Config({str(self.path)!r})"
@@ -67,14 +74,14 @@ class Config:
         if self.settings.control is None:
             remedy = "this command needs a period and a horizon; add `control: {period, horizon}`"
             raise self.error([Fault(("control",), remedy)])
-        return build_horizon(self.settings.control)
+        return build_horizon(self.settings, self.settings.control)
 
     def initial_state(self) -> Floats:
-        """(2, tanks), for the commands that start from the config's state."""
+        """(species, tanks), for the commands that start from the config's state."""
         tanks = self.model.network.tanks
         if faults := [
             Fault(
-                ("tanks", tanks[tank], "initial", SPECIES[species]),
+                ("tanks", tanks[tank], "initial", self.model.species[species]),
                 "this command starts from the initial state; add this key",
             )
             for tank, species in np.argwhere(np.isnan(self.model.initial.T))
@@ -125,8 +132,8 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     unread = table is None and data.get("series") is not None
 
     def validate(part: dict[str, Any]) -> tuple[Settings | None, list[Fault]]:
-        found = list(tank_faults(part))
-        settings = _validate(Settings, part, path, found)
+        found = [*species_faults(part), *tank_faults(part), *works_name_faults(part)]
+        settings = _validate(with_species(Settings, species_of(part)), part, path, found)
         return settings, found + list(column_faults(part, table))
 
     settings, found = validate(data)
@@ -134,12 +141,15 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     faults += [fault for fault in found if not (unread and fault.location[-1:] == ("column",))]
     sound = Salvage(settings) if settings and not found else salvage(data, found, validate)
     plant = _build_plant(sound, data, table, faults) if sound else None
+    currency, of_money = find_currency(data, table)
+    faults += of_money
     if settings is None or plant is None or faults or elsewhere:
         raise InputError(elsewhere + _messages(document, faults))
     model, sources, signals = plant
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
     notes = tuple(table.notes(used)) if table else ()
-    return Config(path, document, settings, table, model, sources, signals, notes)
+    notes += tuple(_messages(document, idle_species(settings, model)))
+    return Config(path, document, settings, table, model, sources, signals, notes, currency)
 
 
 def _validate(
@@ -160,7 +170,7 @@ def _build_plant(
     of_plant = list(plant_faults(settings))
     faults += [fault for fault in of_plant if not sound.may_have_caused(fault)]
     control = None if sound.touched("control") else settings.control
-    of_horizon = list(horizon_faults(control, len(settings.tanks))) if control else []
+    of_horizon = list(horizon_faults(settings, control)) if control else []
     faults += of_horizon
 
     network = build_network(settings)
@@ -168,6 +178,10 @@ def _build_plant(
     repeat = bool(settings.series and settings.series.repeat)
     schedule, of_values = build_schedule(sources, network, table, repeat)
     faults += of_values
+    if len(network.draws):
+        schedule = with_usual_draws(schedule)
+    if sound.has_whole_plant and not of_values:
+        faults += works_faults(settings, schedule)
     if not settings.design and not sound.touched("design"):
         unknown = sound.unknown_water(data, [fault.location for fault in of_values])
         faults += water_faults(schedule, table, unknown)
@@ -175,14 +189,17 @@ def _build_plant(
         return None
 
     model = build_gradostat(settings, schedule)
-    signals = plant_signals(model, (source for group in sources.values() for source in group))
+    faults += cycle_faults(model.reactions)
+    channels = (source for group in sources.values() for source in group)
+    signals = plant_signals(model, channels, settings.guards)
+    faults += guard_faults(settings.guards, signals)
     dimensions = {name: signal.dimension for name, signal in signals.items()}
     faults += signal_faults(settings.supervisor, settings.plant, dimensions)
     faults += estimation_faults(settings, model, signals)
     if settings.opcua:
         faults += tag_faults(settings.opcua.tags, signals)
     if control and not of_horizon and not of_values:
-        faults += _stability_faults(model, build_horizon(control))
+        faults += _stability_faults(model, build_horizon(settings, control))
     return model, sources, signals
 
 

@@ -1,4 +1,4 @@
-"""The sections that describe the plant: growth, tanks, pipes, pumps and candidates."""
+"""The sections that describe the plant: tanks, pipes, pumps and candidates."""
 
 from math import inf, nan
 from typing import Annotated, Any, Self
@@ -15,41 +15,13 @@ from mpc.config.section import (
     value_of,
 )
 from mpc.inputs import units
-from mpc.model.kinetics import Law
+from mpc.config.reactions import Kinetics
 
 Concentration = Annotated[float, quantity_of(units.CONCENTRATION)]
 ConcentrationValue = Annotated[Value, value_of(units.CONCENTRATION)]
 FlowValue = Annotated[Value, value_of(units.FLOW)]
 MassFlowValue = Annotated[Value, value_of(units.MASS_FLOW)]
 Number = Annotated[float, quantity_of(units.DIMENSIONLESS)]
-
-
-def _of_either(*dimensions: units.Dimension) -> PlainValidator:
-    """A positive quantity with the dimension it was written in, None for a bare number."""
-
-    def read(written: Any) -> tuple[float, units.Dimension | None]:
-        found = units.dimension_of(written, dimensions) if isinstance(written, str) else None
-        return read_quantity(written, found or dimensions[0], Sign.POSITIVE), found
-
-    return PlainValidator(read)
-
-
-Dimensioned = tuple[float, units.Dimension | None] | None
-
-
-class Growth(Section):
-    """The plant's kinetics, or one tank's overrides of them."""
-
-    law: Law | None = None
-    mu_max: Annotated[float | None, quantity_of(units.RATE, Sign.POSITIVE)] = None
-    half_saturation: Annotated[
-        Dimensioned, _of_either(units.DIMENSIONLESS, units.CONCENTRATION)
-    ] = None
-    biomass_yield: Annotated[float | None, quantity_of(units.DIMENSIONLESS, Sign.POSITIVE)] = Field(
-        None, alias="yield"
-    )
-    decay: Annotated[float | None, quantity_of(units.RATE)] = None
-    gas_yield: Annotated[float | None, quantity_of(units.VOLUME_PER_MASS)] = None
 
 
 class FeedRange(Section):
@@ -88,14 +60,12 @@ Feed = Annotated[Value | FeedRange, PlainValidator(_read_feed)]
 class Stream(Section):
     """One of the streams that blend into a tank's inflow."""
 
+    per_species = {"{}": (ConcentrationValue, 0.0)}
     flow: FlowValue
-    substrate: ConcentrationValue = 0.0
-    biomass: ConcentrationValue = 0.0
 
 
 class Initial(Section):
-    substrate: Concentration = nan
-    biomass: Concentration = nan
+    per_species = {"{}": (Concentration, nan)}
 
 
 def _a_priority(priority: float) -> float:
@@ -106,22 +76,23 @@ def _a_priority(priority: float) -> float:
 
 
 class Tank(Section):
+    per_species = {
+        "{}_in": (Feed, 0.0),
+        "max_{}": (ConcentrationValue, inf),
+        "max_{}_out": (MassFlowValue, inf),
+    }
     volume: Annotated[float, quantity_of(units.VOLUME, Sign.POSITIVE)]
     water_in: Annotated[Value | None, value_of(units.FLOW)] = None
     water_out: Annotated[Value | None, value_of(units.FLOW)] = None
     streams: dict[str, Stream] | None = Field(None, min_length=1)
-    substrate_in: Feed = 0.0
-    biomass_in: Feed = 0.0
+    overflow: str | None = None
     initial: Initial | None = None
     fixed_biomass: Annotated[float | None, quantity_of(units.CONCENTRATION, Sign.POSITIVE)] = None
-    growth: Growth | None = None
-    max_substrate: ConcentrationValue = inf
-    max_substrate_out: MassFlowValue = inf
+    growth: Kinetics | None = None
+    reactions: dict[str, Kinetics] = Field(default_factory=dict)
+    min_retention: Annotated[float, quantity_of(units.TIME)] = 0.0
+    max_loading: Annotated[float, quantity_of(units.LOADING, Sign.POSITIVE)] = inf
     limit_priority: Annotated[Number, AfterValidator(_a_priority)] = 1.0
-
-    @property
-    def feeds(self) -> tuple[Value | FeedRange, Value | FeedRange]:
-        return self.substrate_in, self.biomass_in
 
 
 class Pipe(Section):

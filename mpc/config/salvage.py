@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from mpc.config.faults import Fault, Location
-from mpc.config.references import WATER_KEYS
+from mpc.config.references import SECTIONS_WITH_VALUES, WATER_KEYS, filled_tanks
 from mpc.config.schema import Settings
 
 Validate = Callable[[dict[str, Any]], tuple[Settings | None, list[Fault]]]
@@ -22,9 +22,7 @@ _FEED_LIMITS = (
     *("max", "equal", "cost", "limits", "substrate_supply", "biomass_supply", "store"),
     *("objective", "track", "max_substrate", "max_substrate_out"),
 )
-_PLANT_SECTIONS = (
-    *("growth", "tanks", "pipes", "pumps", "design", "series", "limits", "store", "objective"),
-)
+_PLANT_SECTIONS = ("growth", "reactions", "series", *SECTIONS_WITH_VALUES)
 
 
 @dataclass(frozen=True)
@@ -48,13 +46,13 @@ class Salvage:
         key = str(fault.location[-1])
         if key.endswith("_in"):
             return self.lost(*_FEED_LIMITS)
-        return self.lost(key, "growth", "law") or any(
-            cut[0] == "tanks" and len(cut) == 2 for cut in self.cuts
+        return self.lost(key, "growth", "law", "reactions") or any(
+            cut[0] in ("tanks", "reactions") and len(cut) == 2 for cut in self.cuts
         )
 
     def unknown_water(self, data: dict[str, Any], bad_values: Iterable[Location]) -> set[str]:
         """The tanks whose water balance rests on something that was cut, or on a bad value."""
-        if self.lost("pipes"):
+        if self.lost("pipes", "overflow") or self.touched("feeders"):
             return set(self.settings.tanks)
         unknown = set()
         for section, *rest in (*self.cuts, *bad_values):
@@ -115,7 +113,8 @@ def _stand_in(data: dict[str, Any]) -> None:
     """Supply the keys that nothing can do without."""
     data.setdefault("version", "1")
     tanks = data.get("tanks")
-    for tank in tanks.values() if isinstance(tanks, dict) else ():
+    filled = filled_tanks(data)
+    for name, tank in tanks.items() if isinstance(tanks, dict) else ():
         tank.setdefault("volume", "1")
-        if not any(key in tank for key in WATER_KEYS):
-            tank["water_out"] = "1"
+        if name not in filled and not any(key in tank for key in WATER_KEYS):
+            tank["water_in" if "overflow" in tank else "water_out"] = "1"

@@ -1,5 +1,6 @@
 """The config file's top level, format version 1."""
 
+from functools import cached_property
 from typing import Any
 
 from pydantic import Field, field_validator, model_validator
@@ -10,7 +11,10 @@ from mpc.config.estimator import EstimatorSection
 from mpc.config.forecast import ForecastSection
 from mpc.config.log import LogSection
 from mpc.config.opcua import OpcUaSection
-from mpc.config.plant import Design, Growth, Pipe, Pump, Tank
+from mpc.config.plant import Design, Pipe, Pump, Tank
+from mpc.config.reactions import Kinetics, Reaction
+from mpc.config.species import CLASSIC
+from mpc.config.works import Feeder, FeedStore, GasSection, Guard
 from mpc.config.section import File, Section
 from mpc.config.simulator import SimulatorSection
 from mpc.inputs.tables import TableOptions
@@ -27,10 +31,15 @@ class Settings(Section):
     """The whole file, section by section."""
 
     version: int
-    growth: Growth = Field(default_factory=Growth.model_construct)
+    growth: Kinetics = Field(default_factory=Kinetics.model_construct)
+    reactions: dict[str, Reaction] = Field(default_factory=dict)
     tanks: dict[str, Tank] = Field(min_length=1)
     pipes: tuple[Pipe, ...] = ()
     pumps: dict[str, Pump] = Field(default_factory=dict)
+    stores: dict[str, FeedStore] = Field(default_factory=dict)
+    feeders: dict[str, Feeder] = Field(default_factory=dict)
+    gas: GasSection | None = None
+    guards: tuple[Guard, ...] = ()
     design: Design | None = None
     series: SeriesSection | None = None
     limits: Limits = Field(default_factory=Limits.model_construct)
@@ -47,6 +56,14 @@ class Settings(Section):
     journal: JournalSection = Field(default_factory=JournalSection.model_construct)
     metrics: MetricsSection = Field(default_factory=MetricsSection.model_construct)
     plant: PlantSection = Field(default_factory=PlantSection.model_construct)
+
+    @cached_property
+    def species(self) -> tuple[str, ...]:
+        """In the order in which the reactions first name them."""
+        named = (
+            (x.consumes, x.biomass or x.consumes, *x.produces) for x in self.reactions.values()
+        )
+        return tuple(dict.fromkeys(name for names in named for name in names)) or CLASSIC
 
     @model_validator(mode="before")
     @classmethod

@@ -1,10 +1,11 @@
 """The building blocks of every config section: quantities, columns and files."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationInfo
 
@@ -22,6 +23,24 @@ class Section(BaseModel):
         hide_input_in_errors=True,
         defer_build=True,
     )
+    per_species: ClassVar[dict[str, tuple[Any, Any]]] = {}
+    """The keys that each species brings, such as `max_{}`, each with its type and default."""
+
+    def __getitem__(self, key: str) -> Any:
+        """The value of a key that a species brought, such as `max_acids`."""
+        if (value := vars(self).get(self.field_for(key), self)) is not self:
+            return value
+        # A section that the file left out was never given those keys.
+        for pattern, (_, default) in self.per_species.items():
+            before, after = pattern.split("{}")
+            if key.startswith(before) and key.endswith(after):
+                return default
+        raise KeyError(key)
+
+    @staticmethod
+    def field_for(key: str) -> str:
+        """A species may be named like an attribute, such as `copy`."""
+        return f"of_{key}"
 
 
 class Sign(Enum):
@@ -87,6 +106,15 @@ def quantity_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainVal
 def value_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[Value, value_of(FLOW)]`."""
     return PlainValidator(lambda written: read_value(written, dimension, sign))
+
+
+def entries(data: Any, *location: str) -> Iterator[tuple[tuple[str | int, ...], Any]]:
+    """Each entry of the list or mapping at `location` of a raw document; none if there is none."""
+    for key in location:
+        data = data.get(key) if isinstance(data, dict) else None
+    if isinstance(data, dict | list):
+        for place in data if isinstance(data, dict) else range(len(data)):
+            yield (*location, place), data[place]
 
 
 def suggestion(wrong: str, known: Any) -> str:

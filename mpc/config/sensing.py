@@ -10,6 +10,7 @@ from mpc.config.section import suggestion
 from mpc.inputs import units
 from mpc.model.conditions import Channels
 from mpc.model.gradostat import Gradostat
+from mpc.model.laws import LAWS
 
 if TYPE_CHECKING:
     from mpc.config.schema import Settings
@@ -39,17 +40,18 @@ def estimation_faults(
 ) -> Iterator[Fault]:
     measured, inflows = measured_kinds(model), inflow_kinds(model.schedule.channels)
     feeds = [name for name, kind in inflows.items() if kind == "feed"]
+    kinds = (*model.species, "biogas")
     estimator, simulator = settings.estimator, settings.simulator
-    yield from _unknown(("estimator", "noise"), estimator.noise, [*MEASURED_KINDS, *measured])
+    yield from _unknown(("estimator", "noise"), estimator.noise, [*kinds, *measured])
     yield from _unknown(("estimator", "lab"), estimator.lab, measured)
     yield from _unknown(("simulator", "lab"), simulator.lab, measured)
     yield from _unknown(
-        ("simulator", "noise"), simulator.noise, [*MEASURED_KINDS, "feed", *measured, *feeds]
+        ("simulator", "noise"), simulator.noise, [*kinds, "feed", *measured, *feeds]
     )
     yield from _unknown(
         ("simulator", "sensors"),
         simulator.sensors or (),
-        [*MEASURED_KINDS, "feed", "flow", *measured, *inflows],
+        [*kinds, "feed", "flow", *measured, *inflows],
     )
     yield from _unknown(("log", "columns"), settings.log.columns, signals)
     for name, column in settings.log.columns.items():
@@ -58,8 +60,8 @@ def estimation_faults(
                 units.unit_factor(column.unit, log_dimension(settings.log, name, signals[name]))
             except ValueError as error:
                 yield Fault(("log", "columns", name, "unit"), str(error))
-    law = simulator.growth.law
-    if law and law.endswith("constant-biomass") and not model.kinetics.constant_biomass.all():
+    law = LAWS.get(simulator.growth.stated.get("law", ""))
+    if law and law.holds_biomass and not model.reactions.holding.all():
         yield Fault(("simulator", "growth", "law"), "give contois or monod here")
 
 

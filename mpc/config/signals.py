@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum, auto
+from math import nan
 from typing import NamedTuple
 
 from mpc.config.channels import Source
+from mpc.config.daemon import in_base_units
+from mpc.config.works import Guard
 from mpc.config.faults import Fault
 from mpc.config.opcua import Tag
 from mpc.config.section import suggestion
@@ -14,21 +17,23 @@ from mpc.model.gradostat import Gradostat
 
 class Role(Enum):
     STATE = auto()
-    """`<tank>.substrate`, `<tank>.biomass`: read."""
+    """`<tank>.<species>`: read."""
     GAS = auto()
     """`biogas`, `<tank>.biogas`: read, as a rate."""
     CHANNEL = auto()
     """A flow, given feed, limit, price or set point: read, and replaces the config's value."""
     STORE = auto()
-    """`store.level`: read."""
+    """`<store>.level`: read."""
     FEED = auto()
-    """A decided feed: written, and read back."""
+    """A decided feed, a feeder's flow or a gas user's draw: written, and read back."""
     ACTUAL = auto()
     """`<feed>.actual`: what the plant really doses, where that is not the setpoint's own tag."""
     PUMP = auto()
     """`<pump>.on`: written, and read back."""
     ENABLE = auto()
     """`<feed>.enable`: read; false puts the feed in manual."""
+    GUARD = auto()
+    """Read for a guard alone, such as `digester.ph`."""
     PERMIT = auto()
     HEARTBEAT = auto()
 
@@ -38,19 +43,52 @@ class Signal(NamedTuple):
     dimension: units.Dimension = units.DIMENSIONLESS
 
 
-def plant_signals(model: Gradostat, sources: Iterable[Source]) -> dict[str, Signal]:
+def plant_signals(
+    model: Gradostat, sources: Iterable[Source], guards: Iterable[Guard]
+) -> dict[str, Signal]:
     signals = {s.name: Signal(Role.CHANNEL, s.dimension) for s in sources if not s.idle}
     signals |= dict.fromkeys(model.state_signals, Signal(Role.STATE, units.CONCENTRATION))
     gas_rate = units.FLOW if model.biogas_unit == "m3" else units.MASS_FLOW
     signals |= dict.fromkeys(("biogas", *model.gas_signals), Signal(Role.GAS, gas_rate))
-    for feed in model.feed_signals:
-        signals[feed] = Signal(Role.FEED, units.CONCENTRATION)
-        signals[f"{feed}.actual"] = Signal(Role.ACTUAL, units.CONCENTRATION)
-        signals[f"{feed}.enable"] = Signal(Role.ENABLE)
+    dimensions = [units.CONCENTRATION] * len(model.feed_signals)
+    dimensions += [units.POWER if energy else units.FLOW for energy in model.draws.energy]
+    for name, dimension in zip(model.decision_signals, dimensions, strict=True):
+        signals[name] = Signal(Role.FEED, dimension)
+        signals[f"{name}.actual"] = Signal(Role.ACTUAL, dimension)
+        signals[f"{name}.enable"] = Signal(Role.ENABLE)
     signals |= dict.fromkeys(model.pumps.signals, Signal(Role.PUMP))
-    if model.store:
-        signals["store.level"] = Signal(Role.STORE, units.MASS)
-    return signals | {"permit": Signal(Role.PERMIT), "heartbeat": Signal(Role.HEARTBEAT)}
+    for name, dosed in zip(model.stores.signals, model.stores.dosed, strict=True):
+        signals[name] = Signal(Role.STORE, units.MASS if dosed >= 0 else units.VOLUME)
+    signals |= {"permit": Signal(Role.PERMIT), "heartbeat": Signal(Role.HEARTBEAT)}
+    for guard in guards:
+        signals.setdefault(guard.signal, Signal(Role.GUARD, _dimension_of(guard)))
+    return signals
+
+
+def guard_faults(guards: Iterable[Guard], signals: Mapping[str, Signal]) -> Iterator[Fault]:
+    for at, guard in enumerate(guards):
+        numbers = {}
+        for key in ("below", "above", "until"):
+            try:
+                if (written := getattr(guard, key)) is not None:
+                    numbers[key] = in_base_units(written, signals[guard.signal].dimension)
+            except ValueError as error:
+                yield Fault(("guards", at, key), str(error))
+        until = numbers.get("until", nan)
+        if until < numbers.get("below", nan) or until > numbers.get("above", nan):
+            side = "or above `below`" if "below" in numbers else "or below `above`"
+            yield Fault(
+                ("guards", at, "until"), f"the guard would end as it began; give one at {side}"
+            )
+
+
+def _dimension_of(guard: Guard) -> units.Dimension:
+    """A signal that the model does not know has the dimension that its threshold is written in."""
+    kinds = (units.DIMENSIONLESS, units.CONCENTRATION, units.FLOW, units.VOLUME, units.POWER)
+    try:
+        return units.dimension_of(guard.below or guard.above or 0.0, kinds) or kinds[0]
+    except ValueError:
+        return kinds[0]
 
 
 def tag_scales(tags: Mapping[str, Tag], signals: Mapping[str, Signal]) -> dict[str, float]:

@@ -6,7 +6,8 @@ from pydantic import Field
 
 from mpc.config.aims import Duration
 from mpc.config.estimator import MEASURED_KINDS, Delay, Factor, Share, for_every
-from mpc.config.plant import Growth, Number
+from mpc.config.plant import Number
+from mpc.config.reactions import Kinetics
 from mpc.config.section import Section
 
 if TYPE_CHECKING:
@@ -16,15 +17,12 @@ if TYPE_CHECKING:
 class Factors(Section):
     """The simulated truth, as multiples of what the controller believes."""
 
+    per_species = {"{}_in": (Number, 1.0), "initial_{}": (Number, 1.0)}
     mu_max: Factor = 1.0
     half_saturation: Factor = 1.0
     biomass_yield: Factor = Field(1.0, alias="yield")
     decay: Number = 1.0
     gas_yield: Number = 1.0
-    substrate_in: Number = 1.0
-    biomass_in: Number = 1.0
-    initial_substrate: Number = 1.0
-    initial_biomass: Number = 1.0
 
 
 class Lab(Section):
@@ -39,5 +37,5 @@ class SimulatorSection(Section):
     )
     sensors: tuple[str, ...] | None = None
     lab: dict[str, Lab] = Field(default_factory=dict)
-    growth: Growth = Field(default_factory=Growth.model_construct)
+    growth: Kinetics = Field(default_factory=Kinetics.model_construct)
     factors: Factors = Field(default_factory=Factors.model_construct)

@@ -1,7 +1,7 @@
 """Array types and the axis convention shared by every layer.
 
-A state or a set of feeds has shape (2, tanks): substrate first, then biomass. Whatever varies
-along a horizon has one more axis in front.
+A state or a set of feeds has shape (species, tanks), and rates are (reactions, tanks). Whatever
+varies along a horizon has one more axis in front.
 """
 
 from typing import cast
@@ -12,9 +12,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-
-SUBSTRATE, BIOMASS = 0, 1
-SPECIES = ("substrate", "biomass")
 
 
 def ratio(numerator: Floats | float, denominator: Floats, otherwise: float = 0.0) -> Floats:

@@ -15,8 +15,8 @@ from mpc.model.arrays import Flags, Floats, carried
 from mpc.model.hydraulics import Hydraulics
 from mpc.model.network import Network
 
-WATER = 2
-SUPPLIES = ("substrate_supply", "biomass_supply", "water_supply")
+WATER = -1
+"""The place of the water among the supplies, after those of the species."""
 
 
 class Channels:
@@ -33,18 +33,21 @@ class Channels:
 
 
 class _Group:
-    """A view of one group of channels, shaped (steps, *shape)."""
+    """A view of one group of channels: (steps, *shape), or `by_species` (steps, species, ...)."""
 
-    def __init__(self, *shape: int) -> None:
-        self._shape = shape
+    def __init__(self, *shape: int, by_species: bool = False) -> None:
+        self._shape, self._by_species = shape, by_species
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, conditions: Any, owner: type) -> Floats:
-        values, columns = conditions.values, conditions.channels.groups[self._name]
-        view = values[:, columns].reshape(len(values), *self._shape)
-        vars(conditions)[self._name] = view
+        view = conditions.values[:, conditions.channels.groups[self._name]]
+        species = len(conditions.network.species)
+        shape = (species, view.shape[1] // species) if self._by_species else self._shape
+        view = vars(conditions)[self._name] = (
+            view if shape == (-1,) else view.reshape(len(view), *shape)
+        )
         return view
 
 
@@ -63,27 +66,36 @@ class Conditions:
 
     # (steps, tanks)
     given_water = _Group(-1)
-    max_substrate = _Group(-1)
-    max_substrate_out = _Group(-1)
     # (steps, pipes), when open
     rated_flow = _Group(-1)
     rated_diffusion = _Group(-1)
-    # (steps, 2, tanks); a given feed is its base, with min and max 0
-    base = _Group(2, -1)
-    feed_min = _Group(2, -1)
-    feed_max = _Group(2, -1)
-    max_move = _Group(2, -1)
-    dose_cost = _Group(2, -1)
-    move_cost = _Group(2, -1)
-    # (steps, 3), in the order of SUPPLIES
+    # (steps, species, tanks); a given feed is its base, with min and max 0
+    base = _Group(by_species=True)
+    feed_min = _Group(by_species=True)
+    feed_max = _Group(by_species=True)
+    max_move = _Group(by_species=True)
+    dose_cost = _Group(by_species=True)
+    move_cost = _Group(by_species=True)
+    max_state = _Group(by_species=True)
+    max_release = _Group(by_species=True)
+    # (steps, species + 1): the doses of each species together, and then the water
     supply_min = _Group(-1)
     supply_max = _Group(-1)
+    # (steps, stores), and (steps, species, stores)
+    deliveries = _Group(-1)
+    contents = _Group(by_species=True)
+    # (steps, draws). `draws` are the ones assumed: the water balance is reckoned with them.
+    draws = _Group(-1)
+    draw_min = _Group(-1)
+    draw_max = _Group(-1)
+    draw_move = _Group(-1)
+    draw_price = _Group(-1)
+    demand = _Group(-1)
     # (steps, targets)
     setpoints = _Group(-1)
     # (steps,)
     price = _Group()
     biogas_cap = _Group()
-    deliveries = _Group()
     washout_margin = _Group()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -109,6 +121,13 @@ class Conditions:
             values[steps, self.channels.index[name]] = value
         return replace(self, values=values)
 
+    def with_groups(self, **groups: Floats) -> Self:
+        """With whole groups replaced, as in `with_groups(draws=flows)`."""
+        result = replace(self, values=self.values.copy())
+        for name, values in groups.items():
+            getattr(result, name)[...] = values
+        return result
+
     def with_open(self, pipes: slice, is_open: Flags) -> Self:
         """Open or close the network's `candidates` or `pumps`, for all steps or step by step."""
         mask = np.broadcast_to(self.open, self.rated_flow.shape).copy()
@@ -116,7 +135,7 @@ class Conditions:
         return replace(self, open=mask)
 
     def with_manual(self, manual: Flags, feeds: Floats) -> Self:
-        """Make the `manual` (2, tanks) feeds given values, which still draw on the supplies."""
+        """Make the `manual` (species, tanks) feeds given values, which still draw on the supplies."""
         result = replace(self, values=self.values.copy())
         drawn = self.doses(np.where(manual, np.maximum(feeds, self.base), self.base)).sum(axis=2)
         result.base[:, manual] = np.maximum(feeds[manual], self.base[:, manual])
@@ -128,9 +147,8 @@ class Conditions:
 
     @cached_property
     def hydraulics(self) -> Hydraulics:
-        return Hydraulics.of(
-            self.network, self.given_water, self.rated_flow, self.rated_diffusion, self.open
-        )
+        flows = self.given_water, self.rated_flow, self.rated_diffusion, self.draws
+        return Hydraulics.of(self.network, *flows, is_open=self.open)
 
     @property
     def flow(self) -> Floats:
@@ -156,6 +174,23 @@ class Conditions:
     def turnover(self) -> Floats:
         return self.hydraulics.turnover
 
+    @property
+    def entering(self) -> Floats:
+        """(steps, tanks): all the water from outside the tanks, the feeders' included."""
+        return self.water_in + self.hydraulics.fed
+
+    @cached_property
+    def drawn_contents(self) -> Floats:
+        """(steps, species, draws): what is in the store that each draw takes from, if any."""
+        return self.contents @ (self.network.drawn_from.T > 0)
+
+    def loads(self, feeds: Floats) -> Floats:
+        """(steps, species, tanks): the mass a day that `feeds` and the feeders bring."""
+        loads = carried(self.water_in[:, None], feeds)
+        if not self.draws.size:
+            return loads
+        return loads + (self.drawn_contents * self.draws[:, None]) @ self.network.fed_by
+
     @cached_property
     def lowest_feed(self) -> Floats:
         return np.maximum(self.feed_min, self.base)
@@ -166,7 +201,7 @@ class Conditions:
         return np.maximum(self.feed_max, self.base)
 
     def doses(self, feeds: Floats) -> Floats:
-        """(steps, 2, tanks): water_in · (feed − base), the mass a day that `feeds` add."""
+        """(steps, species, tanks): water_in · (feed − base), the mass a day that `feeds` add."""
         return carried(self.water_in[:, None], feeds - self.base)
 
     def transport_matrix(self, step: int = 0) -> Floats:

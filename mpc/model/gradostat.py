@@ -5,17 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from mpc.model.arrays import SPECIES, Flags, Floats
-from mpc.model.kinetics import Kinetics
+from mpc.model.arrays import Flags, Floats
+from mpc.model.draws import Draws
 from mpc.model.network import Network
+from mpc.model.reactions import Reactions
 from mpc.model.schedule import Schedule
+from mpc.model.stores import Stores
 
 
 @dataclass(frozen=True)
 class Target:
-    """A set point to track: a tank's substrate, or the counted biogas if `tank` is None."""
+    """A set point to track: the state at `place`, (species, tank), or the counted biogas if None."""
 
-    tank: int | None
+    place: tuple[int, int] | None
     weight: float
 
 
@@ -36,18 +38,7 @@ class Objective:
     tiers: tuple[Tier, ...] = ()
     targets: tuple[Target, ...] = ()
     limit_priority: Floats | float = 1.0
-    """(tanks,): how many times the usual price it costs to exceed a soft substrate limit."""
-
-
-@dataclass(frozen=True)
-class Store:
-    """The store that all substrate doses are drawn from. What does not fit is turned away."""
-
-    capacity: float
-    initial: float
-
-    def after(self, level: float, net_inflow: float, duration: float) -> float:
-        return min(max(level + net_inflow * duration, 0.0), self.capacity)
+    """(tanks,): how many times the usual price it costs to exceed a soft limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +64,13 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class Gradostat:
-    """`decided`, `initial` and `fallback` are (2, tanks); the last two are NaN where not given."""
+    """`decided`, `initial` and `fallback` are (species, tanks), the last two NaN where not given.
+
+    `min_retention` and `max_loading` are (tanks,), and hold on the daily mean.
+    """
 
     network: Network
-    kinetics: Kinetics
+    reactions: Reactions
     schedule: Schedule
     decided: Flags
     initial: Floats
@@ -84,18 +78,41 @@ class Gradostat:
     objective: Objective
     pumps: Pumps
     candidates: Candidates
-    store: Store | None = None
+    min_retention: Floats
+    max_loading: Floats
     biogas_unit: str = "m3"
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.network.species
+
+    @property
+    def stores(self) -> Stores:
+        return self.network.stores
+
+    @property
+    def draws(self) -> Draws:
+        return self.network.draws
+
+    @cached_property
+    def supplies(self) -> tuple[str, ...]:
+        """`<species>_supply` for each species, and then `water_supply`."""
+        return tuple(f"{name}_supply" for name in (*self.species, "water"))
 
     @cached_property
     def state_signals(self) -> tuple[str, ...]:
-        """`<tank>.substrate` and `<tank>.biomass`, in the order of a flattened state."""
-        return tuple(f"{tank}.{species}" for species in SPECIES for tank in self.network.tanks)
+        """`<tank>.<species>`, in the order of a flattened state."""
+        return tuple(f"{tank}.{species}" for species in self.species for tank in self.network.tanks)
 
     @cached_property
     def feed_signals(self) -> tuple[str, ...]:
         """The names of the decided feeds, in the order of `feeds[decided]`."""
         return tuple(f"{self.state_signals[at]}_in" for at in np.flatnonzero(self.decided))
+
+    @cached_property
+    def decision_signals(self) -> tuple[str, ...]:
+        """The flat vector of decisions: the decided feeds, and then the draws."""
+        return (*self.feed_signals, *self.draws.signals)
 
     @cached_property
     def gas_signals(self) -> tuple[str, ...]:
@@ -106,20 +123,30 @@ class Gradostat:
 
     @cached_property
     def limited_supplies(self) -> Flags:
-        """(3,), in the order of SUPPLIES."""
+        """(species + 1,), in the order of `supplies`."""
         is_set = self.schedule.is_set
         return is_set("supply_min", -np.inf) | is_set("supply_max", np.inf)
 
     @cached_property
-    def limited_tanks(self) -> Flags:
+    def limited_states(self) -> Flags:
+        """(species, tanks)"""
         is_set = self.schedule.is_set
-        return is_set("max_substrate", np.inf) | is_set("max_substrate_out", np.inf)
+        limited = is_set("max_state", np.inf) | is_set("max_release", np.inf)
+        return limited.reshape(self.decided.shape)
 
     @cached_property
     def damped_feeds(self) -> Flags:
-        """(2, tanks): the feeds whose moves are limited or charged for."""
+        """(species, tanks): the feeds whose moves are limited or charged for."""
         is_set = self.schedule.is_set
-        return (is_set("max_move", np.inf) | is_set("move_cost", 0.0)).reshape(2, -1)
+        return (is_set("max_move", np.inf) | is_set("move_cost", 0.0)).reshape(self.decided.shape)
+
+    @cached_property
+    def damped_draws(self) -> Flags:
+        return self.schedule.is_set("draw_move", np.inf)
+
+    @cached_property
+    def demanded_draws(self) -> Flags:
+        return self.schedule.is_set("demand", 0.0)
 
     @cached_property
     def diffusing_pipes(self) -> Flags:

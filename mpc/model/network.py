@@ -1,4 +1,4 @@
-"""The tanks and the pipes between them."""
+"""The tanks, the stores, and what carries water between them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,14 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from mpc.model.arrays import Flags, Floats, Indices, totals
+from mpc.model.draws import NOWHERE, Draws
+from mpc.model.stores import Stores
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
     """What never changes while the plant runs.
 
-    The pipes are the fixed ones, then the candidates of a design, then the pumps. `inflow_given`
-    (tanks,) tells whether a tank's water_in is given and its water_out follows, or the reverse.
+    The pipes are the fixed ones, the `transfers` (feeders from a tank), the `overflows`, the
+    `candidates` of a design, and the `pumps`. `inflow_given` (tanks,) tells whether a tank's
+    water_in is given and its water_out follows, or the reverse.
     """
 
     tanks: tuple[str, ...]
@@ -22,8 +25,13 @@ class Network:
     pipes: tuple[str, ...]
     source: Indices
     target: Indices
+    transfers: slice
+    overflows: slice
     candidates: slice
     pumps: slice
+    species: tuple[str, ...]
+    stores: Stores
+    draws: Draws
 
     @property
     def size(self) -> int:
@@ -33,6 +41,43 @@ class Network:
     def fixed(self) -> Flags:
         """(pipes,): true for a pipe that is always open."""
         return np.arange(len(self.pipes)) < self.candidates.start
+
+    @cached_property
+    def drawn_from(self) -> Floats:
+        """(draws, stores): the m3 a day that a unit of each draw takes from each store."""
+        draws = self.draws
+        return (draws.store[:, None] == np.arange(len(self.stores))) * draws.volume_per_unit[
+            :, None
+        ]
+
+    @cached_property
+    def fed_by(self) -> Floats:
+        """(draws, tanks): 1 where a draw brings a store's contents to a tank."""
+        draws = self.draws
+        return 1.0 * (draws.target[:, None] == np.arange(self.size)) * (draws.store >= 0)[:, None]
+
+    @cached_property
+    def drains_through(self) -> Floats:
+        """(tanks, overflows): 1 where what a tank gains leaves by way of that overflow."""
+        sources, targets = self.source[self.overflows], self.target[self.overflows]
+        overflow_of = {tank: at for at, tank in enumerate(sources.tolist())}
+        passes = np.zeros((self.size, len(sources)))
+        for tank, first in overflow_of.items():
+            at: int | None = first
+            while at is not None and not passes[tank, at]:
+                passes[tank, at] = 1.0
+                at = overflow_of.get(int(targets[at]))
+        return passes
+
+    @cached_property
+    def flow_per_draw(self) -> Floats:
+        """(draws, pipes): what a unit of each draw adds to each pipe's flow."""
+        flow = np.zeros((len(self.draws), len(self.pipes)))
+        transferring = np.flatnonzero(self.draws.source != NOWHERE)
+        flow[transferring, np.arange(len(self.pipes))[self.transfers]] = 1.0
+        gained = self.fed_by + self.entering(flow) - self.leaving(flow)
+        flow[:, self.overflows] = gained @ self.drains_through
+        return flow
 
     def ends(self, pipe: int) -> tuple[str, str]:
         return self.tanks[self.source[pipe]], self.tanks[self.target[pipe]]

@@ -107,7 +107,9 @@ class Schedule:
         """The table's columns that are feed concentrations, and the tank of each."""
         tank = np.full(len(self.constants), -1)
         for group in ("base", "feed_min", "feed_max"):
-            tank[self.channels.groups[group]] = np.tile(np.arange(self.network.size), 2)
+            tank[self.channels.groups[group]] = np.tile(
+                np.arange(self.network.size), len(self.network.species)
+            )
         columns = np.flatnonzero(tank[self.varying] >= 0)
         return columns, tank[self.varying[columns]]
 
