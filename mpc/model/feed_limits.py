@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats, carried
+from mpc.model.arrays import Floats, carried
 from mpc.model.conditions import Conditions
 from mpc.model.limits import Limits
 
@@ -26,7 +26,7 @@ class FeedLimits:
         conditions: Conditions,
         period: float,
         last_feeds: Floats | None = None,
-        store_level: float | None = None,
+        levels: Floats | None = None,
     ) -> Self:
         """The limits in the first step of `conditions`, with `last_feeds` NaN where unknown."""
         water, species = conditions.water_in[0], len(conditions.base[0])
@@ -39,9 +39,11 @@ class FeedLimits:
             least=conditions.supply_min[0, :species],
             most=conditions.supply_max[0, :species],
         )
-        if store_level is not None:
+        dosed = conditions.network.stores.dosed
+        if levels is not None and (of_mass := dosed >= 0).any():
             stock = np.full(species, np.inf)
-            stock[SUBSTRATE] = store_level / period + conditions.deliveries[0]
+            at_hand = np.nan_to_num(levels) / period + conditions.deliveries[0]
+            stock[dosed[of_mass]] = at_hand[of_mass]
             limits = limits.within_stock(stock)
         if last_feeds is not None and np.isfinite(move := conditions.max_move[0]).any():
             limits = limits.within_reach(last_feeds.ravel(), move.ravel())

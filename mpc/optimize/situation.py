@@ -6,7 +6,7 @@ import numpy as np
 
 from mpc.model.arrays import Flags, Floats
 from mpc.model.conditions import Conditions
-from mpc.model.kinetics import Kinetics
+from mpc.model.reactions import Reactions
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,39 +14,50 @@ class Situation:
     """All the data of one solve; the problem's structure is fixed by the `Gradostat`."""
 
     conditions: Conditions
-    """One step of conditions for each step of the horizon."""
-    kinetics: Kinetics
+    """One step of conditions for each step of `horizon.at(time)`."""
+    reactions: Reactions
     state: Floats | None = None
-    """(2, tanks). None for a steady state or a periodic boundary."""
+    """(species, tanks). None for a steady state or a periodic boundary."""
     last_feeds: Floats | None = None
-    """(2, tanks), NaN where unknown: where the first move starts from."""
-    store_level: float | None = None
+    """(species, tanks), NaN where unknown: where the first move starts from."""
+    levels: Floats | None = None
+    """(stores,), NaN where unknown, which counts as empty."""
     gas_bias: Floats | None = None
-    """(tanks,): biogas a day that the kinetics do not explain."""
+    """(tanks,): biogas a day that the reactions do not explain."""
     drift: Floats | None = None
-    """(2, tanks): change of concentration a day that the balances do not explain."""
+    """(species, tanks): change of concentration a day that the balances do not explain."""
     pump_run_time: Floats | None = None
     """(pumps,): how long each pump has been running, 0 if it is off."""
     time_limit: float | None = None
     """Seconds after which a search over pumps or pipes returns its best so far."""
+    time: float = 0.0
+    """When the plan starts, in days on the series' axis."""
+    last_draws: Floats | None = None
+    """(draws,), NaN where unknown."""
+    draw_run_time: Floats | None = None
+    """(draws,): how long each has been running, 0 if it is off."""
+    recent_draws: Floats | None = None
+    """(periods, draws): what acted in the last day or less, oldest first, for the daily means."""
+    draw_caution: Floats | None = None
+    """(draws,): ceilings that hold unless a `must_take` store would overflow; inf for none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Decisions that are feasible under the true kinetics, and how good they are proven to be."""
+    """Decisions that are feasible under the true kinetics, and how good they are known to be."""
 
     conditions: Conditions
-    """The conditions planned for, with the chosen pipes and pumps open."""
+    """The conditions planned for, with the chosen pipes and pumps open and the draws as planned."""
     edges: Floats
     """(steps + 1,): days from the start. A steady state is one step of one day."""
     states: Floats
-    """(steps + 1, 2, tanks), at the edges."""
+    """(steps + 1, species, tanks), at the edges."""
     feeds: Floats
-    """(steps, 2, tanks), the given feeds included."""
+    """(steps, species, tanks), the given feeds included."""
     biogas: Floats
     """(steps, tanks): each tank's mean rate."""
     relaxed_objective: float
-    """The cone program's optimum: no plan can do better."""
+    """The cone program's optimum. If `proven`, no plan can do better."""
     objective: float
     """What the decisions achieve under the true kinetics."""
     gap: float
@@ -63,6 +74,22 @@ class Plan:
     """For each soft limit that cannot be kept, by channel name, the most it is exceeded by."""
     supply_values: dict[str, float] = field(default_factory=dict)
     """What one more kg of each limited supply adds to the objective."""
+    proven: bool = True
+    """False where the cone program rests on a linearisation, so that its gap is an estimate."""
+    needed_ipopt: bool = False
+    levels: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(steps + 1, stores), at the edges."""
+    spills: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(steps, stores): what is turned away or flared, a day."""
+    stock_values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(steps, stores): what one more unit in each store would earn."""
+    binding: dict[str, Flags] = field(default_factory=dict)
+    """By name, the limits that hold the plan back, and in which steps (steps,)."""
+
+    @property
+    def draws(self) -> Floats:
+        """(steps, draws). Over a long step, one that switches may have a mean below its least."""
+        return self.conditions.draws
 
     @property
     def pumps(self) -> Flags:
