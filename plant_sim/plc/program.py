@@ -18,9 +18,10 @@ class Sample(NamedTuple):
 class Program:
     """Times are in plant days.
 
-    The process gets a client's setpoint only while the permit and the setpoint's enable are true
-    and the heartbeat has changed within `watchdog`. Otherwise it gets the local one, and the
-    client's is forgotten, so that it cannot come back with the heartbeat.
+    This is the logic of docs/commissioning.md. The process gets what a setpoint's tag holds only
+    while its enable is true and the heartbeat has changed, under the permit, within `watchdog`.
+    Otherwise it gets the local value. The tag is set to that too while a switch is off, and as the
+    watchdog trips, so that an old setpoint cannot come back.
     """
 
     def __init__(
@@ -36,9 +37,9 @@ class Program:
         self._process = process
         self._signals: Mapping[str, float] | None = None
         self._check(tags, watchdog)
-        has_heartbeat = any(tag.role == "heartbeat" for tag in tags)
-        self._watchdog = watchdog if has_heartbeat else math.inf
-        self._alive_until = self._watchdog
+        self._has_heartbeat = any(tag.role == "heartbeat" for tag in tags)
+        self._watchdog = watchdog
+        self._alive_until = -math.inf
         self._last_beat: float | None = None
         self._own = {
             tag.name: float(tag.role == "operator") if tag.initial is None else tag.initial
@@ -50,7 +51,7 @@ class Program:
             name: value if (initial := self.tags[name].initial) is None else initial
             for name, value in self._applied.items()
         }
-        self._remote: dict[str, Sample] = {}
+        self._remote: dict[str, float] = {}  # Where a setpoint's tag does not hold the local value.
         self._waiting: list[Fault] = []
         self._active: dict[Fault, dict[str, Sample]] = {}  # With what each holds still.
         for fault in faults:
@@ -64,7 +65,7 @@ class Program:
     @property
     def remote(self) -> bool:
         """Whether a client is in control."""
-        return self.permit and self.time < self._alive_until
+        return self.permit and (not self._has_heartbeat or self.time < self._alive_until)
 
     def advance_to(self, time: float) -> None:
         """Run the process, stopping wherever the watchdog trips or a fault starts or ends."""
@@ -88,16 +89,18 @@ class Program:
             return self._active[stale][name]
         if frozen := self.fault("frozen", tag):
             return Sample(self._active[frozen][name].value, self.time)
+        if name in self._local:
+            return Sample(self._remote.get(name, self._local[name]), self.time)
         return Sample(self._own[name] if name in self._own else self._signal(name), self.time)
 
     def write(self, name: str, value: float) -> None:
         tag = self.tags[name]
         if tag.role == "setpoint":
             # Kept even if the watchdog has tripped: the heartbeat may be the next write.
-            self._remote[name] = Sample(value, self.time)
+            self._remote[name] = value
         else:
             if tag.role == "heartbeat" and value != self._last_beat:
-                self._beat(value)
+                self._last_beat, self._alive_until = value, self.time + self._watchdog
             self._own[name] = value
         self._select(list(self._local) if tag.role != "setpoint" else [name])
 
@@ -141,12 +144,6 @@ class Program:
         """A switch that has no tag is on."""
         return name is None or name not in self.tags or abs(self.sample(name).value) > 0
 
-    def _beat(self, value: float) -> None:
-        if self.time >= self._alive_until:
-            recent = self.time - self._watchdog
-            self._remote = {name: s for name, s in self._remote.items() if s.time > recent}
-        self._last_beat, self._alive_until = value, self.time + self._watchdog
-
     def _settle(self) -> None:
         for fault in [fault for fault in self._waiting if fault.at <= self.time]:
             self._waiting.remove(fault)
@@ -155,17 +152,18 @@ class Program:
             if fault.kind == "restart":
                 self.restarts += 1
                 self._remote.clear()
-                self._last_beat = None
+                self._last_beat, self._alive_until = None, -math.inf
         self._active = {f: held for f, held in self._active.items() if self.time < f.end}
         self._select(list(self._local))
 
     def _select(self, names: list[str]) -> None:
         permit, remote = self.permit, self.remote
+        if not permit:
+            self._alive_until = -math.inf
         for name in names:
             if not (permit and self._is_true(self.tags[name].enable)):
                 self._remote.pop(name, None)
-            value = self._remote[name].value if remote and name in self._remote else None
-            value = self._local[name] if value is None else value
+            value = self._remote[name] if remote and name in self._remote else self._local[name]
             if value != self._applied[name]:
                 self._process.set(name, value)
                 self._applied[name], self._signals = value, None

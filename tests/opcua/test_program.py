@@ -26,6 +26,13 @@ def controlled(*faults):
     return program
 
 
+def acting(program):
+    """The feed that the process gets, from how its level moves."""
+    before = program.sample("level").value
+    program.advance_to(program.time + 1 / 64)
+    return 64 * (program.sample("level").value - before)
+
+
 def test_the_watchdog_trips_on_time_however_seldom_the_plc_is_asked():
     program = controlled()
     program.advance_to(5.0)
@@ -49,17 +56,31 @@ def test_control_returns_in_either_order_and_without_the_old_setpoint(order):
     feeds = []
     for name in order:
         program.write(name, 7.0)
-        feeds.append(program.sample("feed").value)
+        feeds.append(acting(program))
     assert feeds == [2.0, 7.0]
 
 
-def test_a_setpoint_that_no_heartbeat_followed_is_forgotten():
+@pytest.mark.parametrize("switch", ["permit", "auto"])
+def test_return_from_manual_is_bumpless(switch):
     program = controlled()
-    program.advance_to(3.0)
-    program.write("feed", 7.0)
-    program.advance_to(4.5)
+    program.write(switch, 0)
     program.write("heartbeat", 2)
-    assert (program.remote, program.sample("feed").value) == (True, 2.0)
+    program.write(switch, 1)
+    program.write("heartbeat", 3)
+    assert (program.remote, program.sample("feed").value, acting(program)) == (True, 2.0, 2.0)
+
+
+def test_only_a_heartbeat_under_the_permit_makes_it_remote():
+    program = Program(Integrator(), TAGS, watchdog=1.0)
+    for name, value in [
+        ("feed", 7.0),
+        ("heartbeat", 1),
+        ("permit", 0),
+        ("permit", 1),
+        ("feed", 7.0),
+    ]:
+        program.write(name, value)
+        assert acting(program) == (7.0 if name == "heartbeat" else 2.0)
 
 
 @pytest.mark.parametrize("switch", ["permit", "auto"])

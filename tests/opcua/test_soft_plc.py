@@ -23,8 +23,8 @@ def with_stock_client(rig, use):
 
 def test_reads_and_writes_meet_the_process_at_their_own_instant(plant, rig):
     level = plant.read()["level"].value
-    for feed in (3.0, 5.0, 0.5):
-        plant.write({"feed": feed})
+    for beat, feed in enumerate((3.0, 5.0, 0.5), 1):
+        plant.write({"feed": feed, "heartbeat": beat})
         rig.clock.days += 0.25
         level += feed * 0.25
         assert plant.read()["level"].value == pytest.approx(level, abs=1e-9)
