@@ -216,6 +216,17 @@ tests:
         eval_time: 45m
         exp_samples: [{labels: '{alertname="GradostatForecastUnusable"}', value: 1}]
 
+  - name: the clock is set
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="clock"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 9m}
+      - expr: *firing
+        eval_time: 11m
+        exp_samples: [{labels: '{alertname="GradostatClockSet"}', value: 1}]
+
   - name: the disk is full
     interval: 1m
     input_series:

@@ -118,7 +118,13 @@ groups:
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} cannot use its forecast file."
+          summary: "{{ $labels.instance }} cannot use its series or its forecast file."
+
+      - alert: GradostatClockSet
+        expr: gradostat_alarm{kind="clock"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.instance }} has jumped."
 
       - alert: GradostatJournalFailing
         expr: gradostat_alarm{kind="journal"} == 1

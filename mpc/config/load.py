@@ -29,9 +29,11 @@ from mpc.config.water import water_faults
 from mpc.errors import InputError
 from mpc.inputs.document import Document, read_document
 from mpc.inputs.tables import Table, read_table
+from mpc.inputs.tables.options import find_zone
 from mpc.model.arrays import SPECIES, Floats
 from mpc.model.gradostat import Gradostat
 from mpc.model.horizon import Horizon, Scheme
+from mpc.model.local_clock import LocalClock
 from mpc.model.stability import largest_explicit_step
 from mpc.solvers.names import SolverName
 
@@ -167,6 +169,9 @@ def _build_plant(
     sources = channel_sources(settings, network)
     repeat = bool(settings.series and settings.series.repeat)
     schedule, of_values = build_schedule(sources, network, table, repeat)
+    if table and table.origin and settings.series and settings.series.timezone:
+        clock = LocalClock(table.origin, find_zone(settings.series.timezone))
+        schedule = replace(schedule, clock=clock)
     faults += of_values
     if not settings.design and not sound.touched("design"):
         unknown = sound.unknown_water(data, [fault.location for fault in of_values])

@@ -61,6 +61,7 @@ class _Step:
     """What a step has found so far. The first failure is its outcome."""
 
     time: float
+    """On the loop's own clock, which is never set: ages and durations are reckoned by it."""
     outcome: Outcome = Outcome.OK
     reasons: list[str] = field(default_factory=list)
     alarms: dict[str, str] = field(default_factory=dict)
@@ -91,7 +92,7 @@ class Loop:
         self._plant, self._planner = plant, planner
         self._estimator = Estimator(config)
         self._forecaster = Forecaster(config)
-        self._store = StoreGauge(model.store)
+        self._store = StoreGauge(model.store, self._period)
         self._validator = Validator(config, self._estimator.late_signals)
         self._actuators = Actuators(
             model.feed_signals, model.pumps.signals, plant, self._period, settings.follow_tolerance
@@ -105,11 +106,12 @@ class Loop:
         self.mode = Mode.STANDBY if active else Mode.ADVISORY
         self._last_plan: Plan | None = None
         self._planned_at = -inf
+        self._clock_set = 0.0
         self._last_period: tuple[float, Conditions] | None = None
 
     def step(self, time: float) -> StepRecord:
         """Control the period that starts at `time`, in days. No fault of the plant raises."""
-        step = _Step(time)
+        step = _Step(time - self._clock_set)
         readings = self._read(step)
         started = perf_counter()
         measured = self._validate(step, readings)
@@ -132,7 +134,7 @@ class Loop:
             conditions = narrowed(conditions, limits)
             check = self._pose(step, switches, conditions, estimate)
         move, sent = self._apply(step, switches, check, move, "heartbeat" in (readings or ()))
-        acting = self._hold(time, conditions)
+        acting = self._hold(step.time, conditions)
         return StepRecord(
             time=time,
             mode=self.mode.value,
@@ -152,12 +154,18 @@ class Loop:
             seconds=seconds,
         )
 
+    def clock_was_set(self, days: float) -> None:
+        """The caller's times are this much later from now on, though no time has passed."""
+        self._clock_set += days
+
     def snapshot(self) -> dict[str, Any]:
         """What a later loop needs to carry on, as plain data."""
-        return {name: part.snapshot() for name, part in self._remembering().items()}
+        parts = {name: part.snapshot() for name, part in self._remembering().items()}
+        return parts | {"clock_set": self._clock_set}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """A part whose memory does not fit this config starts afresh."""
+        self._clock_set = float(snapshot.get("clock_set", 0.0))
         for name, part in self._remembering().items():
             try:
                 part.restore(snapshot[name])
@@ -173,7 +181,7 @@ class Loop:
             return None
 
     def _validate(self, step: _Step, readings: Mapping[str, Reading] | None) -> Measurements:
-        measured = self._validator.validate(step.time, readings)
+        measured = self._validator.validate(step.time, readings, self._clock_set)
         step.warn(Alarm.MEASUREMENT, measured.doubts)
         return measured
 
@@ -190,6 +198,10 @@ class Loop:
             step.warn(Alarm.NOT_FOLLOWED, strays | untracked)
 
     def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
+        if (missed := self._store.unwatched(step.time)) is not None:
+            past = self._forecaster.scheduled(step.time + self._clock_set + missed)
+            feeds = np.fmax(as_feeds(self._model, self._actuators.acting, nan), past.base)
+            self._store.catch_up(missed, past, feeds)
         self._store.update(step.time, measured.values.get("store.level"))
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:

@@ -50,6 +50,7 @@ class Alarm(StrEnum):
     NOT_FOLLOWED = "not_followed"
     LIMIT = "limit"
     FORECAST = "forecast"
+    CLOCK = "clock"
     OVERRUN = "overrun"
     JOURNAL = "journal"
     CONFIG = "config"

@@ -43,14 +43,19 @@ class Measurements:
     """The signals in doubt that control needs, and that can be bridged no longer."""
 
 
+def bridge_of(config: Config) -> float:
+    """For how many days a bad signal is done without."""
+    bridge = config.settings.supervisor.bridge
+    return BRIDGE_PERIODS * config.horizon().period if bridge is None else bridge
+
+
 class Validator:
     """`late` are the lab signals, which are dated by their age and rest between samples."""
 
     def __init__(self, config: Config, late: frozenset[str]) -> None:
         self._config, self._late = config, late
         self._period = config.horizon().period
-        bridge = config.settings.supervisor.bridge
-        self._bridge = BRIDGE_PERIODS * self._period if bridge is None else bridge
+        self._bridge = bridge_of(config)
         channels = config.model.schedule.channels
         self._limits = limit_names(channels)
         self._flows = self._group("given_water") | self._group("rated_flow")
@@ -63,8 +68,13 @@ class Validator:
         self._good_at: dict[str, float] = {}
         self._held: dict[str, float] = {}
 
-    def validate(self, time: float, readings: Mapping[str, Reading] | None) -> Measurements:
-        """`readings` is None if the plant gave no answer. Every channel then keeps its value."""
+    def validate(
+        self, time: float, readings: Mapping[str, Reading] | None, clock_set: float = 0.0
+    ) -> Measurements:
+        """`readings` is None if the plant gave no answer. Every channel then keeps its value.
+
+        `time + clock_set` is the time on the series' axis.
+        """
         values, doubts, samples = {}, {}, {}
         for name, reading in (readings or {}).items():
             sensor = self._sensors.get(name) or self._add_sensor(name)
@@ -77,7 +87,7 @@ class Validator:
                 taken = time - reading.age if name in self._late else time
                 samples[name] = Sample(values[name], taken)
         if fresh := {name: values[name] for name in values.keys() & self._channels}:
-            for name, doubt in dict(self._contradictions(time, fresh)).items():
+            for name, doubt in dict(self._contradictions(time + clock_set, fresh)).items():
                 doubts[name] = doubt
                 del values[name], fresh[name]
             self._held |= fresh

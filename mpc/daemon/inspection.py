@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 from mpc.config.load import Config
 from mpc.config.opcua import OpcUaSection
 from mpc.config.signals import Role, tag_scales
+from mpc.control.forecast.coverage import series_problem
 from mpc.control.observability import observability_warnings
 from mpc.control.validation import Validator
+from mpc.daemon.plant_time import calendar_time
 from mpc.daemon.readiness import is_active, require_runnable, tagged
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.plants.protocol import PlantUnreachable, Reading
@@ -42,6 +44,8 @@ def inspect(config: Config) -> Inspection:
     else:
         found.warnings.append("there is no `control` section, which `gradostat run` needs")
     found.warnings += observability_warnings(config, tagged(config, Role.STATE, Role.GAS))
+    if (now := calendar_time(config, 1)) is not None and (problem := series_problem(config, now)):
+        found.warnings.append(problem)
     if is_active(config):
         if "heartbeat" not in opcua.tags:
             found.warnings.append("no heartbeat is tagged, so the PLC cannot tell a dead daemon")

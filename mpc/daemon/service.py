@@ -12,7 +12,7 @@ from typing import Any
 from mpc.config.load import Config
 from mpc.control.record import StepRecord
 from mpc.control.supervisor import Alarm, Outcome
-from mpc.daemon.controller import Controller
+from mpc.daemon.controller import Deployment
 from mpc.daemon.lifecycle import Lifecycle
 from mpc.daemon.monitor import RECENT_STEPS, Monitor
 from mpc.daemon.state_dir import claimed, default_state_dir
@@ -34,7 +34,7 @@ _CALLS_PER_STEP = 5  # Two reads, and the writes of falling feeds, rising feeds 
 class Daemon:
     """`load` gives the config, at the start and again on each SIGHUP."""
 
-    _controller: Controller
+    _controller: Deployment
     _http: HttpServer
     _journal: Journal
     _ticker: Ticker
@@ -85,7 +85,7 @@ class Daemon:
         stack.callback(self._journal.close)
         memory = self._journal.recall("controller")
         recent = self._journal.latest(RECENT_STEPS)
-        self._controller = Controller(config, self._speed, self._lifecycle.pulse)
+        self._controller = Deployment(config, self._speed, self._lifecycle.pulse)
         stack.callback(lambda: self._controller.close())
         self._adopt(config)
         self._controller.connect()
@@ -123,6 +123,8 @@ class Daemon:
         metrics.skipped.inc(skipped)
         metrics.journal_errors.inc(self._journal.problem is not None)
         metrics.count(record, seconds)
+        if calendar := controller.calendar:
+            self._ticker.due_at(calendar.next_start(record.time))
         self._ticker.skip_missed()
 
     def _reload(self) -> None:
@@ -133,11 +135,12 @@ class Daemon:
         try:
             with ExitStack() as undo:
                 config = self._read_config()
-                new = Controller(config, self._speed, self._lifecycle.pulse)
+                new = Deployment(config, self._speed, self._lifecycle.pulse)
                 undo.callback(new.close)
                 same_grid = new.period == old.period
                 rewind = old.period * (self._ticker.since_taken() / old.period_seconds - 1)
-                resumed = new.resume(self._memory, at=old.time + (0 if same_grid else rewind))
+                at = old.time + (0 if same_grid else rewind)
+                resumed = new.resume(self._memory, at)
                 if config.settings.metrics != old.config.settings.metrics:
                     http = HttpServer(config.settings.metrics.listen, self._monitor.routes)
                     self._http.close()
@@ -197,7 +200,11 @@ class Daemon:
     def _alarms(self, record: StepRecord | None) -> dict[str, str]:
         if record is None:
             return {}
-        own = {Alarm.JOURNAL: self._journal.problem, Alarm.CONFIG: self._config_problem}
+        own = {
+            Alarm.JOURNAL: self._journal.problem,
+            Alarm.CONFIG: self._config_problem,
+            Alarm.CLOCK: self._controller.clock_problem,
+        }
         if skipped := sum(self._recent_skips):
             own[Alarm.OVERRUN] = f"periods skipped in the last {_OVERRUN_STEPS} steps: {skipped}"
         return {**record.alarms, **{kind.value: text for kind, text in own.items() if text}}

@@ -32,6 +32,10 @@ class Ticker:
         self._next += 1
         return skipped
 
+    def due_at(self, moment: float) -> None:
+        """Move the grid, so that the period after the one taken begins at this moment."""
+        self._start = moment - self._next * self._seconds
+
     def skip_missed(self) -> None:
         """Call after each step, so that the next does not follow on its heels."""
         self._next = max(self._next, math.ceil(self._elapsed() / self._seconds))

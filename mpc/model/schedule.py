@@ -8,10 +8,12 @@ import numpy as np
 
 from mpc.model.arrays import Flags, Floats, Indices, ratio
 from mpc.model.conditions import Channels, Conditions
+from mpc.model.local_clock import LocalClock
 from mpc.model.network import Network
 
 # Times closer than this (under a millisecond) are one instant: series drift off their grid.
 SAME_TIME = 1e-8
+_SECONDS = 86_400  # In a day. Clocks change by whole seconds.
 _CELLS_PER_CHUNK = 1_000_000
 
 
@@ -20,7 +22,7 @@ class Schedule:
     """`constants` is (channels,); `table` (rows, varying) overrides the channels in `varying`.
 
     The first row also holds before `times[0]`. After the last row the table starts again if
-    `repeat` is set, and otherwise that row holds.
+    `repeat` is set, and otherwise that row holds. Whole days repeat by the local `clock`, if known.
     """
 
     network: Network
@@ -30,6 +32,7 @@ class Schedule:
     times: Floats
     table: Floats
     repeat: bool = False
+    clock: LocalClock | None = None
 
     @cached_property
     def span(self) -> float:
@@ -39,7 +42,8 @@ class Schedule:
 
     def at(self, time: float) -> Conditions:
         """The conditions at an instant, as one step."""
-        row, _, _ = self._locate(np.array([time + SAME_TIME]))
+        instant = np.array([time + SAME_TIME])
+        row, _, _ = self._locate(instant + self._slip(instant))
         return self._conditions(self.table[row])
 
     def average(self, edges: Floats) -> Conditions:
@@ -47,10 +51,11 @@ class Schedule:
 
         Flows are averaged by time and feed concentrations by flow, so that mass is kept.
         """
-        row, into_row, laps = self._locate(edges)
+        slip = self._slip((edges[:-1] + edges[1:]) / 2)
+        row, into_row, laps = self._locate(np.array([edges[:-1] + slip, edges[1:] + slip]))
         rates, totals = self._integrands
-        integral = totals[row] + rates[row] * into_row[:, None]
-        gained = integral[1:] - integral[:-1] + (laps[1:] - laps[:-1])[:, None] * totals[-1]
+        integral = totals[row] + rates[row] * into_row[..., None]
+        gained = integral[1] - integral[0] + (laps[1] - laps[0])[:, None] * totals[-1]
         means = gained / (edges[1:] - edges[:-1])[:, None]
 
         feeds, _ = self._feed_columns
@@ -76,11 +81,10 @@ class Schedule:
         """`start`, each time before `end` at which a row begins, and `end`."""
         if not len(self.varying):
             return np.array([start, end])
-        rows, _, laps = self._locate(np.array([start, end]))
-        count = len(self.times)
-        first, last = (rows + laps * count).astype(np.intp)
-        lap, row = np.divmod(np.arange(first + 1, last + 1), count)
-        inner = self.times[row] + lap * self.span
+        span = np.array([start, end])
+        slips = np.unique(self._slip(span + np.array([SAME_TIME, -SAME_TIME])))
+        inner = np.sort(np.concatenate([self._row_starts(span + slip) - slip for slip in slips]))
+        inner = inner[np.diff(inner, prepend=-np.inf) > SAME_TIME]
         return np.r_[start, inner[(inner > start + SAME_TIME) & (inner < end - SAME_TIME)], end]
 
     def chunks(self) -> Iterator[tuple[int, Conditions]]:
@@ -94,6 +98,34 @@ class Schedule:
         values[:] = self.constants
         values[:, self.varying] = varying_values
         return Conditions(self.network, self.channels, values, self.network.fixed)
+
+    def _row_starts(self, span: Floats) -> Floats:
+        rows, _, laps = self._locate(span)
+        count = len(self.times)
+        first, last = (rows + laps * count).astype(np.intp)
+        lap, row = np.divmod(np.arange(first + 1, last + 1), count)
+        return self.times[row] + lap * self.span
+
+    def _slip(self, times: Floats) -> Floats:
+        """What to add to each time, for laps of the table to stay in step with the local clock."""
+        slip = np.zeros(len(times))
+        if not (self.clock and (days := self._local_days)):
+            return slip
+        first = self.clock.local(float(self.times[0]))
+        for at, time in enumerate(times.tolist()):
+            local = self.clock.local(time)
+            if laps := (local - first) // days:
+                slip[at] = self.clock.real(local - laps * days) + laps * self.span - time
+        return np.round(slip * _SECONDS) / _SECONDS
+
+    @cached_property
+    def _local_days(self) -> int:
+        """The table's length by the local clock, if it repeats and that is whole days; else 0."""
+        if not (self.repeat and self.clock and len(self.varying)):
+            return 0
+        first = float(self.times[0])
+        days = self.clock.local(first + self.span) - self.clock.local(first)
+        return round(days) if abs(days - round(days)) * _SECONDS < 1 else 0
 
     def _locate(self, times: Floats) -> tuple[Indices, Floats, Floats]:
         """For each time: its row, how long that row has held, and the laps of the table before."""

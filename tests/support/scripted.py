@@ -1,5 +1,7 @@
 """The loop on the simulator, with a plant and a planner whose faults a test scripts."""
 
+import json
+
 from mpc.config.load import load_config
 from mpc.control.loop import Loop, planner_arguments
 from mpc.optimize.planner import Planner
@@ -22,11 +24,21 @@ class Bench:
         self.writes, self.situations = [], []
         self._planner = Planner(*planner_arguments(self.config), soft=True)
         self.loop = Loop(self.config, self, active=active, planner=self)
+        self._active = active
 
-    def step(self):
+    def restart(self, path=None):
+        """A new loop with what the journal would keep of the old, and perhaps a new config."""
+        memory = json.dumps(self.loop.snapshot(), allow_nan=False)
+        if path not in (None, self.config.path):
+            self.config = load_config(path)
+            self._planner = Planner(*planner_arguments(self.config), soft=True)
+        self.loop = Loop(self.config, self, active=self._active, planner=self)
+        self.loop.restore(json.loads(memory))
+
+    def step(self, days=None):
         self.writes.clear()
         record = self.loop.step(self.simulator.twin.time)
-        self.simulator.advance(self.config.horizon().period)
+        self.simulator.advance(days or self.config.horizon().period)
         return record
 
     def steps(self, count):

@@ -8,6 +8,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.config.sensing import inflow_kinds
+from mpc.control.forecast.coverage import drop_unknown_deliveries, series_problem
 from mpc.control.forecast.file import ForecastFile
 from mpc.control.forecast.pattern import Pattern
 from mpc.model.arrays import Floats
@@ -28,6 +29,9 @@ class Forecaster:
     def __init__(self, config: Config) -> None:
         section, horizon = config.settings.forecast, config.horizon()
         self._series, self._edges = config.model.schedule, horizon.edges
+        self._config = config
+        self.problem: str | None = None
+        """Why the series or the forecast file did not serve the last step, if one did not."""
         self._index = self._series.channels.index
         self._inflows = inflow_kinds(self._series.channels)
         self._blind = section.inflows != "series"
@@ -41,21 +45,24 @@ class Forecaster:
         cycle = _CYCLES.get(section.inflows)
         self._pattern = Pattern(self._series, cycle, horizon.period) if cycle else None
 
-    @property
-    def problem(self) -> str | None:
-        """Why the forecast file is not in use as it stands, if it is not."""
-        return self._file.problem if self._file else None
+    def scheduled(self, edges: Floats) -> Conditions:
+        """What the series alone has between `edges`."""
+        conditions = self._series.average(edges)
+        drop_unknown_deliveries(self._config, conditions.values, edges)
+        return conditions
 
     def conditions(self, time: float, measured: Mapping[str, float]) -> Conditions:
         """`measured` holds the channels that were read at `time` and found good."""
         edges = time + self._edges
         conditions = self._known.average(edges)
         values = conditions.values
+        drop_unknown_deliveries(self._config, values, edges)
         if self._blind:
             self._last |= {name: x for name, x in measured.items() if name in self._inflows}
             self._foresee_inflows(values, edges, measured)
         if self._file:
             self._file.apply(values, edges)
+        self.problem = self._problem(edges)
         for name, value in measured.items():
             values[0 if name in self._inflows else slice(None), self._index[name]] = value
         return conditions
@@ -71,6 +78,18 @@ class Forecaster:
         self._last = {name: x for name, x in snapshot["last"].items() if name in self._inflows}
         if self._pattern and snapshot["pattern"]:
             self._pattern.restore(snapshot["pattern"])
+
+    def _problem(self, edges: Floats) -> str | None:
+        """A series that has run out is not missed while the file has all of its columns."""
+        problems = [series_problem(self._config, float(edges[0]))]
+        if self._file:
+            if problems[0]:
+                from_file = np.full((len(edges) - 1, len(self._index)), np.nan)
+                self._file.apply(from_file, edges)
+                if not np.isnan(from_file[0, self._series.varying]).any():
+                    problems.clear()
+            problems.append(self._file.problem)
+        return "; ".join(filter(None, problems)) or None
 
     def _foresee_inflows(
         self, values: Floats, edges: Floats, measured: Mapping[str, float]

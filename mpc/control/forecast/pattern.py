@@ -52,8 +52,9 @@ class Pattern:
             times=times,
             table=table,
             repeat=True,
+            clock=None,
         )
-        expected = usual.average(edges).values[:, columns]
+        expected = usual.average(edges + (self._local(edges[0]) - edges[0])).values[:, columns]
         departure = np.nan_to_num(present[columns] - expected[0])
         fading = np.exp((edges[0] - edges[:-1]) / (_FADING * self._cycle))
         values[:, columns] = np.maximum(expected + fading[:, None] * departure, 0.0)
@@ -70,7 +71,11 @@ class Pattern:
                 self._learned[index[name]] = np.array(slots)
 
     def _slot(self, time: float) -> int:
-        return int((time + SAME_TIME) / self._cycle * self._slots // 1) % self._slots
+        return int(self._local(time + SAME_TIME) / self._cycle * self._slots // 1) % self._slots
+
+    def _local(self, time: float) -> float:
+        """A town's habits follow its clocks."""
+        return self._series.clock.local(time) if self._series.clock else time
 
     def _from_the_series_past(self, time: float, column: int) -> Floats:
         """The rows of the series that lie before `time` are history too."""

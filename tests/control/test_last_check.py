@@ -1,0 +1,106 @@
+"""Each part of the check before a write, in a case where it alone stands in the way."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+
+from mpc.config.examples import example_path
+from mpc.errors import SolverError
+from mpc.plants.opcua.data_types import BUILT_IN
+from mpc.plants.protocol import PlantUnreachable, Reading
+from tests.support.daemon import FEEDS, four_tanks
+from tests.support.scripted import Bench
+
+T1, T2 = FEEDS[:2]
+NO_ANSWER = SolverError("no answer")
+
+
+@pytest.mark.parametrize("good_reads", [0, 1])
+def test_nothing_is_written_after_a_failed_read_though_a_write_would_land(tmp_path, good_reads):
+    bench = Bench(four_tanks(tmp_path, {"fallback": 0.1}), permit=1)
+    bench.step()
+    answers = [bench.read()] * good_reads
+
+    def read():
+        if not answers:
+            raise PlantUnreachable("no answer")
+        return answers.pop()
+
+    bench.read = read
+    assert (bench.step().mode, bench.writes) == ("standby", [])
+
+
+@pytest.mark.parametrize("active", [True, False])
+def test_limits_that_contradict_each_other_admit_no_move(tmp_path, active):
+    bench = Bench(four_tanks(tmp_path, {"fallback": 0.1}), active, **{f"{T1}.min": 0})
+    plan = bench.step().plan
+    bench.tags[f"{T1}.min"] = 1.501  # With 2 m3/d of water, just over the supply of 3.
+    bench.plan = lambda _: replace(
+        plan, feeds=plan.feeds * [[1], [0]] + [[0] * 4, [1.501, 0, 0, 0]]
+    )
+    record = bench.step()
+    assert (record.outcome, record.feeds, bench.writes) == ("rejected", None, [])
+
+
+def test_setpoints_that_overdraw_the_supply_once_rounded_are_not_written(tmp_path):
+    bench = Bench(four_tanks(tmp_path, {"min": 0.2}))
+    bench.representable = lambda _, value, toward: BUILT_IN[4].representable(value, toward, 1.0)
+    record = bench.step()
+    assert (record.outcome, list(record.alarms), bench.writes) == ("rejected", ["no_plan"], [])
+
+
+def test_a_held_plan_keeps_to_todays_limits(tmp_path):
+    bench = Bench(four_tanks(tmp_path), **{f"{T1}.max": 9})
+    assert bench.step().plan.feeds[1, 1, 0] > 0.2
+    bench.fail_with(NO_ANSWER)
+    bench.tags[f"{T1}.max"] = 0.1
+    assert (bench.step().mode, bench.sent[T1]) == ("holding", 0.1)
+
+
+def test_a_plan_is_not_held_past_its_horizon(tmp_path):
+    bench = Bench(four_tanks(tmp_path, control={"horizon": 3, "steps": 3}, supervisor={"hold": 50}))
+    bench.step()
+    bench.fail_with(NO_ANSWER)
+    assert [record.mode for record in bench.steps(3)] == ["holding", "holding", "standby"]
+
+
+@pytest.mark.parametrize(("by_hand", "left"), [(0, 0.75), (0.25, 0.5), (1, 0)])
+def test_no_more_is_dosed_than_a_feed_in_manual_leaves_in_the_store(tmp_path, by_hand, left):
+    dose = {"substrate_in": {"max": 2, "fallback": 2}}
+    tanks = {"t2": dose, "t3": {"substrate_in": dose["substrate_in"] | {"column": None}}}
+    store = {"capacity": 9, "initial": 0.5, "deliveries": 0.25}
+    bench = Bench(four_tanks(tmp_path, tanks=tanks, store=store), **{"t3.substrate_in.enable": 0})
+    bench.simulator.write({"t3.substrate_in": by_hand})
+    bench.fail_with(NO_ANSWER)
+    assert bench.step().written == {"t2.substrate_in": pytest.approx(left)}
+
+
+def test_a_plan_cannot_stop_a_pump_within_its_minimum_run(tmp_path):
+    example = example_path("pumps")
+    data = yaml.safe_load(example.read_text())
+    data["series"]["file"] = str(example.parent / data["series"]["file"])
+    data["control"]["horizon"] = "4 h"
+    data["pumps"]["to_dairy"]["min_run"] = "2 h"
+    (tmp_path / "pumps.yaml").write_text(yaml.safe_dump(data))
+    bench = Bench(tmp_path / "pumps.yaml")
+    bench.simulator.write({"to_dairy.on": 1})
+    pumps = bench.config.model.network.pumps
+    bench.tamper = lambda plan: replace(plan, conditions=plan.conditions.with_open(pumps, False))
+    assert [record.written["to_dairy.on"] for record in bench.steps(3)] == [1, 1, 0]
+
+
+def test_a_fallback_does_not_move_a_feed_from_an_unknown_value(tmp_path):
+    path = four_tanks(tmp_path, {"fallback": 0.5, "max_move": 0.1})
+    bench = Bench(path, **{T1: Reading(0, "bad")})
+    assert (bench.step().mode, set(bench.sent)) == ("fallback", set(FEEDS[1:]))
+
+
+def test_the_read_after_the_solve_keeps_to_the_sensors_ranges(tmp_path):
+    path = four_tanks(tmp_path, supervisor={"sensors": {f"{T2}.min": {"max": 1}}})
+    bench = Bench(path, **{f"{T2}.min": 0})
+    bench.tamper = lambda plan: bench.tags.update({f"{T2}.min": 2.5}) or plan
+    record = bench.step()
+    assert record.written[T2] == pytest.approx(record.plan.feeds[0, 1, 1], abs=1e-6) != 2.5
+    assert np.all(record.limits.low[1] == 0)
