@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from tests.support.daemon import FEEDS
-from tests.support.fault_rig import ENABLE_TAG, HIGHEST, LIMIT_TAG, Rig
+from tests.support.fault_rig import ACTUAL_TAG, ENABLE_TAG, HIGHEST, LIMIT_TAG, Rig
 
 
 class Result(NamedTuple):
@@ -91,6 +91,21 @@ def daemon_killed(rig):
 
 
 @contextmanager
+def frozen_through(interruption, rig):
+    """The sensor must be in doubt from the first step after the interruption."""
+    sensor = "t3.substrate"
+    with at_plc("frozen", sensor, None, rig):
+        rig.run.until(lambda: sensor in rig.rows()[-1]["alarms"].get("measurement", ""))
+        with interruption(rig):
+            pass
+        since = time.time()
+        first = rig.run.until(lambda: rig.rows(since))[0]
+        if sensor not in first["alarms"].get("measurement", ""):
+            rig.offences.append(f"{sensor} was trusted again")
+        yield
+
+
+@contextmanager
 def daemon_frozen(rig):
     rig.between_steps(lambda: None)
     rig.run.process.send_signal(signal.SIGSTOP)
@@ -165,6 +180,14 @@ FAULTS = {
     "one write refused": (_plc("refused", FEEDS[0]), _REFUSED),
     "heartbeat refused": (_plc("refused", "heartbeat"), _REFUSED),
     "setpoint not followed": (_plc("forced", FEEDS[3], 0.6), ("alarm", {"kind": "not_followed"})),
+    "absurd read-back": (_plc("forced", ACTUAL_TAG, 500.0), _doubted("out_of_range")),
+    "read-back too high, but in range": (
+        _plc("forced", ACTUAL_TAG, 2.0),
+        ("alarm", {"kind": "not_followed"}),
+    ),
+    "read-back unreadable": (_plc("bad", FEEDS[1]), _doubted("bad")),
+    "frozen value through a restart": (partial(frozen_through, daemon_killed), None),
+    "frozen value through a reload": (partial(frozen_through, bad_reload), None),
     "permit withdrawn": (partial(operator, "permit", 0, 1), _STANDBY),
     "permit unreadable": (_plc("bad", "permit"), _STANDBY),
     "permit withdrawn during a solve": (permit_lost_in_solve, _STANDBY),

@@ -22,7 +22,8 @@ from tests.support.ports import free_endpoint
 LOWEST, HIGHEST, MAX_MOVE, SUPPLY, LOCAL = 0.1, 1.2, 0.25, 3.0, 0.2
 WATER = dict(zip(FEEDS, (2.0, 1.0, 1.0, 1.0), strict=True))
 LIMIT_TAG, ENABLE_TAG = "t1.biomass_in.max", "t2.biomass_in.enable"
-_MORE_TAGS = ("biogas", "t1.water_in", LIMIT_TAG, ENABLE_TAG, "permit", "heartbeat")
+ACTUAL_TAG = "t3.biomass_in.actual"
+_MORE_TAGS = ("biogas", "t1.water_in", LIMIT_TAG, ENABLE_TAG, ACTUAL_TAG, "permit", "heartbeat")
 _ROUNDING = 1e-7
 
 
