@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from mpc.config.biology import cycle_faults, idle_species
 from mpc.config.build import (
     build_gradostat,
     build_horizon,
@@ -17,27 +18,32 @@ from mpc.config.build import (
     plant_faults,
 )
 from mpc.config.channels import Source, build_schedule, channel_sources
-from mpc.config.biology import cycle_faults, idle_species
-from mpc.config.equipment import with_usual_draws, works_faults
-from mpc.config.money import find_currency
-from mpc.config.species import species_faults, species_of, with_species
-from mpc.config.references import works_name_faults
-from mpc.config.signals import guard_faults
 from mpc.config.daemon import signal_faults
+from mpc.config.equipment import with_usual_draws, works_faults
 from mpc.config.faults import Fault, Location, schema_faults
-from mpc.config.references import column_faults, columns_used, match_accents, tank_faults
+from mpc.config.money import find_currency
+from mpc.config.references import (
+    column_faults,
+    columns_used,
+    match_accents,
+    tank_faults,
+    works_name_faults,
+)
 from mpc.config.salvage import Salvage, salvage
 from mpc.config.schema import SeriesSection, Settings
 from mpc.config.section import suggestion
 from mpc.config.sensing import estimation_faults
-from mpc.config.signals import Signal, plant_signals, tag_faults
+from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults
+from mpc.config.species import species_faults, species_of, with_species
 from mpc.config.water import water_faults
 from mpc.errors import InputError
 from mpc.inputs.document import Document, read_document
 from mpc.inputs.tables import Table, read_table
+from mpc.inputs.tables.options import find_zone
 from mpc.model.arrays import Floats
 from mpc.model.gradostat import Gradostat
 from mpc.model.horizon import Horizon, Scheme
+from mpc.model.local_clock import LocalClock
 from mpc.model.stability import largest_explicit_step
 from mpc.solvers.names import SolverName
 
@@ -177,6 +183,9 @@ def _build_plant(
     sources = channel_sources(settings, network)
     repeat = bool(settings.series and settings.series.repeat)
     schedule, of_values = build_schedule(sources, network, table, repeat)
+    if table and table.origin and settings.series and settings.series.timezone:
+        clock = LocalClock(table.origin, find_zone(settings.series.timezone))
+        schedule = replace(schedule, clock=clock)
     faults += of_values
     if len(network.draws):
         schedule = with_usual_draws(schedule)
