@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import SPECIES, Floats
+from mpc.config.display import Unit
+from mpc.model.arrays import Floats
 from mpc.reports.pages.charts import COLOURS, Chart, Series, Style
 from mpc.reports.pages.page import Section
 from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace
 
-_CONCENTRATION = "kg/m3"
 _MOST_SINGLE_CHARTS = 8
 _CHOSEN_BY = {
     "Set points and soft limits": "those that come highest against their limit or set point",
@@ -55,7 +55,7 @@ class Figures:
         return sections
 
     def _biogas(self) -> Iterator[Chart]:
-        history, unit = self.past.history, self.outline.biogas_unit
+        history, outline = self.past.history, self.outline
         series = [
             *self._held("biogas_rate", self.label, colour=0),
             *self._instants("biogas_rate.measured", "measured", "points", 2),
@@ -63,10 +63,10 @@ class Figures:
             *self._held("biogas.setpoint", "set point", "limit", 1),
             *self._held("biogas_cap", "cap", "limit"),
         ]
-        yield self._chart("Biogas", f"{unit}/d", series, wide=True)
+        yield self._chart("Biogas", outline.unit("biogas"), series, wide=True)
         for column, title, its_unit in (
-            ("biogas_rate", "Biogas gained over the baseline", unit),
-            ("revenue_rate", "Revenue gained over the baseline", "currency"),
+            ("biogas_rate", "Biogas gained over the baseline", Unit(outline.biogas_unit)),
+            ("revenue_rate", "Revenue gained over the baseline", Unit(outline.currency or "")),
         ):
             if f"{column}.baseline" in history:
                 lead = history.column(column) - history.column(f"{column}.baseline")
@@ -76,35 +76,38 @@ class Figures:
                 yield self._chart(title, its_unit, [line], least_top=1e-4 * whole)
         price = self._held("price", "", colour=1)
         if len({y for series in price for y in series.y[np.isfinite(series.y)].round(12)}) > 1:
-            yield self._chart("Price of biogas", f"per {unit}", price)
+            yield self._chart("Price of biogas", outline.unit("price"), price)
 
     def _aims(self) -> Iterator[Chart]:
-        column = self.past.history.column
+        column, outline = self.past.history.column, self.outline
+        states = {f"{t.name}.{x}": (t.name, x) for t in outline.tanks for x in outline.species}
         aims = {
-            tank.name: np.fmin(column(f"{tank.name}.max_substrate"), column(setpoint))
-            for tank in self.outline.tanks
-            for setpoint in [f"{tank.name}.substrate.setpoint"]
+            state: np.fmin(column(f"{tank}.max_{species}"), column(f"{state}.setpoint"))
+            for state, (tank, species) in states.items()
         }
         excess = {
-            tank: np.fmax.reduce(column(f"{tank}.substrate") - aim, initial=-np.inf)
-            for tank, aim in aims.items()
+            state: np.fmax.reduce(column(state) - aim, initial=-np.inf)
+            for state, aim in aims.items()
             if np.isfinite(aim).any()
         }
-        for tank in _foremost(excess):
+        for state in _foremost(excess):
+            tank, species = states[state]
             series = [
-                *self._instants(f"{tank}.substrate", self.label, colour=0),
-                *self._instants(f"{tank}.substrate.baseline", "baseline", "reference"),
-                *self._held(f"{tank}.substrate.setpoint", "set point", "limit", 1),
-                *self._held(f"{tank}.max_substrate", "limit", "limit"),
+                *self._instants(state, self.label, colour=0),
+                *self._instants(f"{state}.baseline", "baseline", "reference"),
+                *self._held(f"{state}.setpoint", "set point", "limit", 1),
+                *self._held(f"{tank}.max_{species}", "limit", "limit"),
             ]
-            yield self._chart(f"Substrate in {tank}", _CONCENTRATION, series)
+            yield self._chart(f"{species.capitalize()} in {tank}", outline.unit(state), series)
 
     def _feeds(self) -> Iterator[Chart]:
         column, feeds = self.past.history.column, self.outline.feeds
-        for species in SPECIES:
+        for species in self.outline.species:
             if f"{species}_supply" in self.past.history:
                 series = self._within_limits(f"{species}_supply", self.feed_label)
-                yield self._chart(f"Supply of {species}, all tanks", "kg/d", series, least_top=1e-4)
+                yield self._chart(
+                    f"Supply of {species}, all tanks", Unit("kg/d"), series, least_top=1e-4
+                )
         dosed = {feed: np.nansum(column(feed) - column(f"{feed}.min")) for feed in feeds}
         for feed in _foremost(dosed):
             tank, _, key = feed.rpartition(".")
@@ -113,8 +116,8 @@ class Figures:
                 series += self._instants(f"{feed}.actual", "read back", "points", 2)
             title = f"{key.removesuffix('_in').capitalize()} fed to {tank}"
             inside = np.fmax.reduce(column(feed.removesuffix("_in")), initial=0.0)
-            yield self._chart(title, _CONCENTRATION, series, least_top=inside / 10)
-        for species in SPECIES:
+            yield self._chart(title, self.outline.unit(feed), series, least_top=inside / 10)
+        for species in self.outline.species:
             names = {f"{t.name}.{species}_in": t.name for t in self.outline.tanks}
             decided = {name: tank for name, tank in names.items() if name in dosed}
             given = {n: t for n, t in names.items() if n not in dosed and (column(n) > 0).any()}
@@ -124,17 +127,22 @@ class Figures:
                 yield self._of_tanks(f"Given {species} feeds", given, held=True)
 
     def _equipment(self) -> Iterator[Chart]:
-        if level := self._instants("store.level", "level", colour=0):
-            capacity = np.full(len(self.past.starts), self.outline.store_capacity or np.nan)
-            full = Series("capacity", *self.past.held(capacity), "limit")
-            yield self._chart("Co-substrate in store", "kg", [*level, full])
+        for draw in self.outline.draws:
+            series = self._within_limits(draw.signal, self.feed_label)
+            yield self._chart(draw.name, self.outline.unit(draw.signal), series, least_top=0.0)
+        for store in self.outline.stores:
+            if level := self._instants(store.signal, "level", colour=0):
+                capacity = np.full(len(self.past.starts), store.capacity)
+                full = Series("capacity", *self.past.held(capacity), "limit")
+                title = "Co-substrate in store" if store.kind == "mass" else store.name
+                yield self._chart(title, self.outline.unit(store.signal), [*level, full])
         for pipe in self.outline.pipes:
             if pipe.kind == "pump":
                 running = self._held(f"{pipe.name}.on", "", colour=2)
-                yield self._chart(f"Pump {pipe.name}", "1 on, 0 off", running)
+                yield self._chart(f"Pump {pipe.name}", Unit("1 on, 0 off"), running)
 
     def _states(self) -> Iterator[Chart]:
-        for species in SPECIES:
+        for species in self.outline.species:
             names = {f"{tank.name}.{species}": tank.name for tank in self.outline.tanks}
             yield self._of_tanks(species.capitalize(), names, held=False)
 
@@ -142,7 +150,9 @@ class Figures:
         """Only where the estimate is more than the measurement over again."""
         history, column = self.past.history, self.past.history.column
         doubts, estimates = {}, {}
-        for state in (f"{t.name}.{species}" for t in self.outline.tanks for species in SPECIES):
+        for state in (
+            f"{t.name}.{species}" for t in self.outline.tanks for species in self.outline.species
+        ):
             estimate = f"{state}.estimate" if f"{state}.estimate" in history else state
             other = column(f"{state}.measured" if estimate == state else state)
             if f"{state}.sd" in history and not np.allclose(column(estimate), other, rtol=1e-3):
@@ -157,7 +167,7 @@ class Figures:
                 Series("± 2 sd", x, low, "band", 0, self.past.instants(mean + spread)[1]),
             ]
             tank, _, species = state.rpartition(".")
-            yield self._chart(f"{species.capitalize()} in {tank}", _CONCENTRATION, series)
+            yield self._chart(f"{species.capitalize()} in {tank}", self.outline.unit(state), series)
 
     def _solver(self) -> Iterator[Chart]:
         series = [
@@ -165,20 +175,21 @@ class Figures:
             *self._held("gap", "gap to the bound", colour=1),
         ]
         note = "Near zero, the cone program's optimum is the true one."
-        yield self._chart("Exactness", "relative", series, logarithmic=True, note=note)
+        yield self._chart("Exactness", Unit("relative"), series, logarithmic=True, note=note)
         seconds = self.past.history.column("step_seconds")
         series = [Series("", *self.past.held(1000 * seconds))]
         note = "To estimate, solve and check."
-        yield self._chart("Time per step", "ms", series, logarithmic=True, note=note)
+        yield self._chart("Time per step", Unit("ms"), series, logarithmic=True, note=note)
 
     def _of_tanks(self, title: str, names: dict[str, str], *, held: bool) -> Chart:
         """A line for each tank or, past the palette's size, their range and median."""
         draw = self._held if held else self._instants
+        unit = self.outline.unit(next(iter(names)))
         if len(names) <= COLOURS:
             tanks = [tank.name for tank in self.outline.tanks]
             tanks = tanks if len(tanks) <= COLOURS else list(names.values())
             lines = [s for n, t in names.items() for s in draw(n, t, colour=tanks.index(t))]
-            return self._chart(title, _CONCENTRATION, lines)
+            return self._chart(title, unit, lines)
         series = []
         for trace in filter(None, (self.past, self.future)):
             along = trace.held if held else trace.instants
@@ -188,7 +199,7 @@ class Figures:
                 Series("median" * is_past, *along(median), "line" if is_past else "plan", 0),
                 Series(f"all {len(names)} tanks" * is_past, *along(low), "band", 0, along(high)[1]),
             ]
-        return self._chart(title, _CONCENTRATION, series)
+        return self._chart(title, unit, series)
 
     def _within_limits(self, name: str, label: str) -> list[Series]:
         limits = self._held(f"{name}.max", "limit", "limit")
@@ -229,11 +240,17 @@ class Figures:
             series[-1] = replace(series[-1], label=label * (len(series) == 1), style=ahead)
         return series
 
-    def _chart(self, title: str, unit: str, series: Sequence[Series], **options: Any) -> Chart:
+    def _chart(self, title: str, unit: Unit, series: Sequence[Series], **options: Any) -> Chart:
+        """`series` and any `least_top` are in base units."""
+        series = [each.scaled(1 / unit.size) for each in series]
+        if "least_top" in options:
+            options["least_top"] /= unit.size
         now = float(self.future.starts[0]) if self.future else None
         if not any(each.style == "plan" for each in series):
             now = None
-        return Chart(title, unit, series, self.x_label, calendar=self.calendar, now=now, **options)
+        return Chart(
+            title, unit.text, series, self.x_label, calendar=self.calendar, now=now, **options
+        )
 
 
 def _foremost(scores: Mapping[str, float]) -> list[str]:

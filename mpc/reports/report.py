@@ -1,13 +1,13 @@
 """The files that a plan leaves behind, and the table that it shares with a simulation."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mpc.config.load import Config
-from mpc.model.arrays import SPECIES
 from mpc.optimize.situation import Plan
 from mpc.reports.figures import Figures
 from mpc.reports.network_drawing import draw_network
@@ -22,10 +22,11 @@ from mpc.telemetry.trace import Trace, plan_trace
 def write_trajectory(path: Path, outline: PlantOutline, trace: Trace, biogas: np.ndarray) -> None:
     """A row for each step: its start, the states then, the feeds during it and the biogas made."""
     history = trace.history
-    keys = (*SPECIES, *(f"{species}_in" for species in SPECIES))
+    keys = (*outline.species, *(f"{species}_in" for species in outline.species))
     names = [f"{tank.name}.{key}" for tank in outline.tanks for key in keys]
     others = [f"{pipe.name}.on" for pipe in outline.pipes if pipe.kind == "pump"]
-    others += ["store.level"] * ("store.level" in history)
+    others += [draw.signal for draw in outline.draws]
+    others += [store.signal for store in outline.stores if store.signal in history]
     table = np.column_stack(
         [trace.starts, *map(history.column, names), biogas, *map(history.column, others)]
     )
@@ -51,9 +52,7 @@ def write_plan_report(
     """Write plan.csv, summary.json and report.html. `sections` go after the network."""
     outline = PlantOutline.of(config, plan.conditions)
     is_steady = len(plan.feeds) == 1 and np.allclose(*plan.states)
-    control = config.settings.control
-    store = config.model.store if control and control.boundary == "initial" else None
-    trace = plan_trace(outline, plan, store.initial if store and not is_steady else None)
+    trace = plan_trace(outline, replace(plan, levels=plan.levels[:0]) if is_steady else plan)
     biogas = trace.history.column("biogas_rate") * np.diff(plan.edges)
     write_trajectory(folder / "plan.csv", outline, trace, biogas)
     write_json(folder / "summary.json", summary)

@@ -100,7 +100,7 @@ def _signal_unit(signal: str, summary: Summary) -> str:
 
 
 def _limit_unit(limit: str) -> str:
-    if limit.endswith(".max_substrate"):
+    if limit.rpartition(".")[2].startswith("max_") and not limit.endswith("_out"):
         return "kg/m³"
     return "m³/d" if limit in ("water_supply.min", "water_supply.max") else "kg/d"
 

@@ -1,7 +1,7 @@
 """The daemon's read-only page: mode, alarms, the recent past and the planned future."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +36,7 @@ class StatusPage:
         *,
         mode: str | None = None,
         alarms: Mapping[str, str] | None = None,
+        written: Collection[str] = (),
     ) -> str:
         """`plan` starts at the last row. `mode` and `alarms` default to that row's."""
         standing = None if alarms is None else dict(alarms)
@@ -96,8 +97,7 @@ def _figures(outline: PlantOutline, history: History, plan: Plan | None) -> Figu
     """A horizon of weeks would squeeze the past to nothing, so both get about the same room."""
     past = Trace.periodic(history, history.times - history.times[-1], outline.period)
     ahead = max(-past.starts[0], _LEAST_PERIODS_AHEAD * outline.period)
-    level = history[-1].values.get("store.level")
-    future = plan_trace(outline, plan, level, until=ahead) if plan else None
+    future = plan_trace(outline, plan, until=ahead) if plan else None
     if future:
         past = replace(past, ends=np.minimum(past.ends, past.starts[-1]))
     name, size = time_unit(ahead)

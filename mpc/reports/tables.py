@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mpc.model.arrays import SPECIES, Floats
-from mpc.reports.pages.numbers import number, utc
+from mpc.model.arrays import Floats
+from mpc.reports.pages.numbers import number, spoken, unit_text, utc
 from mpc.reports.pages.page import Table
 from mpc.telemetry.history import History, PlantOutline
 
@@ -15,16 +15,22 @@ def mean(values: Floats) -> float:
 
 
 def tanks_table(outline: PlantOutline, history: History, title: str = "Means by tank") -> Table:
-    keys = (*SPECIES, *(f"{species}_in" for species in SPECIES))
-    header = ["Tank", "Volume (m³)", "Water in (m³/d)", "Water out (m³/d)"]
-    header += [f"{key.replace('_', ' ').capitalize()} (kg/m³)" for key in keys]
+    fed = [f"{species}_in" for species in outline.species]
+    has_inflow = any(tank.water_in for tank in outline.tanks)
+    keys = [*outline.species, *fed * has_inflow]
+    units = {key: outline.unit(f"{outline.tanks[0].name}.{key}") for key in keys}
+    header = ["Tank", "Volume (m³)", *["Water in (m³/d)"] * has_inflow, "Water out (m³/d)"]
+    header += [f"{spoken(key)} ({unit_text(unit.text)})" for key, unit in units.items()]
     rows = [
         (
             tank.name,
             tank.volume,
-            tank.water_in,
+            *[tank.water_in] * has_inflow,
             tank.water_out,
-            *(mean(history.column(f"{tank.name}.{key}")) for key in keys),
+            *(
+                mean(history.column(f"{tank.name}.{key}")) / unit.size
+                for key, unit in units.items()
+            ),
         )
         for tank in outline.tanks
     ]

@@ -1,10 +1,15 @@
 """All that a page needs to know of a plant, as plain data that a journal can store."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
+import numpy as np
+
+from mpc.config.daemon import in_base_units
+from mpc.config.display import Unit, plant_timezone, shown_units
 from mpc.config.load import Config
+from mpc.config.species import CLASSIC
 from mpc.model.conditions import Conditions
 
 
@@ -24,7 +29,64 @@ class PipeOutline(NamedTuple):
     target: int
     flow: float
     diffusion: float
-    kind: Literal["pipe", "candidate", "pump"] = "pipe"
+    kind: Literal["pipe", "transfer", "overflow", "candidate", "pump"] = "pipe"
+
+
+class StoreOutline(NamedTuple):
+    """Plans keep its level between `least` and `most`."""
+
+    name: str
+    capacity: float
+    kind: Literal["feed", "mass", "holder"] = "mass"
+    least: float = 0.0
+    most: float = 0.0
+    inflow: float = 0.0
+
+    @property
+    def signal(self) -> str:
+        return f"{self.name}.level"
+
+
+class DrawOutline(NamedTuple):
+    """A feeder, or with no `target` a gas user. `most` is in the unit of its signal."""
+
+    name: str
+    signal: str
+    source: str
+    target: str
+    most: float
+    energy: float = 0.0
+    min_running: float = 0.0
+    start_cost: float = 0.0
+
+    @property
+    def price(self) -> str:
+        """The channel of what a user earns, or a feeder costs."""
+        return f"{self.name}.{'cost' if self.target else 'price'}"
+
+    @property
+    def volume_per_unit(self) -> float:
+        return 24 / self.energy if self.energy else 1.0
+
+    @property
+    def billed_per_unit(self) -> float:
+        return -1.0 if self.target else 24.0 if self.energy else 1.0
+
+
+class GuardOutline(NamedTuple):
+    signal: str
+    side: Literal["below", "above"]
+    threshold: float
+    stop: tuple[str, ...]
+
+
+_PARTS: dict[str, Any] = {
+    "tanks": TankOutline,
+    "pipes": PipeOutline,
+    "stores": StoreOutline,
+    "draws": DrawOutline,
+    "guards": GuardOutline,
+}
 
 
 @dataclass(frozen=True)
@@ -37,55 +99,146 @@ class PlantOutline:
     feeds: tuple[str, ...]
     biogas_unit: str
     period: float
-    store_capacity: float | None = None
+    species: tuple[str, ...] = CLASSIC
+    stores: tuple[StoreOutline, ...] = ()
+    draws: tuple[DrawOutline, ...] = ()
+    guards: tuple[GuardOutline, ...] = ()
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    currency: str | None = None
+    timezone: str | None = None
+    origin: float | None = None
+    """Time 0 in seconds since the epoch, if the series has timestamps."""
 
     @classmethod
     def of(cls, config: Config, conditions: Conditions | None = None) -> Self:
         """With the flows of `conditions`, by default the means of the config's series."""
         model, control = config.model, config.settings.control
-        network = model.network
         conditions = conditions or model.schedule.mean()
-        kinds: list[Any] = ["pipe"] * len(network.pipes)
-        for kind, part in (("candidate", network.candidates), ("pump", network.pumps)):
-            kinds[part] = [kind] * len(kinds[part])
         tanks = zip(
-            network.tanks,
-            network.volume.tolist(),
+            model.network.tanks,
+            model.network.volume.tolist(),
             conditions.water_in.mean(axis=0).tolist(),
             conditions.water_out.mean(axis=0).tolist(),
             model.objective.counted.tolist(),
             strict=True,
         )
-        pipes = zip(
-            network.pipes,
-            network.source.tolist(),
-            network.target.tolist(),
-            conditions.rated_flow.mean(axis=0).tolist(),
-            conditions.rated_diffusion.mean(axis=0).tolist(),
-            kinds,
-            strict=True,
-        )
         return cls(
             config.path.stem,
             tuple(map(TankOutline._make, tanks)),
-            tuple(map(PipeOutline._make, pipes)),
+            _pipes(conditions),
             model.feed_signals,
             model.biogas_unit,
             control.period if control else 1.0,
-            model.store.capacity if model.store else None,
+            model.species,
+            _stores(conditions),
+            _draws(conditions),
+            _guards(config),
+            shown_units(config),
+            config.currency,
+            plant_timezone(config),
+            config.origin.timestamp() if config.origin else None,
         )
 
+    @property
+    def feeders(self) -> list[DrawOutline]:
+        return [draw for draw in self.draws if draw.target]
+
+    @property
+    def users(self) -> list[DrawOutline]:
+        return [draw for draw in self.draws if not draw.target]
+
+    @property
+    def holder(self) -> StoreOutline | None:
+        return next((store for store in self.stores if store.kind == "holder"), None)
+
+    def unit(self, signal: str) -> Unit:
+        """That of a signal or a species. An outline of an older journal has only base units."""
+        if signal in self.units:
+            return self.units[signal]
+        older = {"biogas": f"{self.biogas_unit}/d", "store.level": "kg", "price": "per m3"}
+        return Unit(older.get(signal, "kg/m3"))
+
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {
-            "version": 1,
-            "tanks": [tank._asdict() for tank in self.tanks],
-            "pipes": [pipe._asdict() for pipe in self.pipes],
-        }
+        parts = {key: [part._asdict() for part in getattr(self, key)] for key in _PARTS}
+        return asdict(self) | {"version": 1} | parts
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Self:
-        fields = {key: value for key, value in data.items() if key != "version"}
-        fields["tanks"] = tuple(TankOutline(**tank) for tank in data["tanks"])
-        fields["pipes"] = tuple(PipeOutline(**pipe) for pipe in data["pipes"])
-        fields["feeds"] = tuple(data["feeds"])
+        fields = {key: _tupled(value) for key, value in data.items() if key != "version"}
+        for key, kind in _PARTS.items():
+            parts = ({k: _tupled(v) for k, v in part.items()} for part in data.get(key, ()))
+            fields[key] = tuple(kind(**part) for part in parts)
+        fields["units"] = {name: Unit(*unit) for name, unit in data.get("units", {}).items()}
+        if capacity := fields.pop("store_capacity", None):
+            fields["stores"] = (StoreOutline("store", capacity, most=capacity),)
         return cls(**fields)
+
+
+def _tupled(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _pipes(conditions: Conditions) -> tuple[PipeOutline, ...]:
+    network = conditions.network
+    kinds: list[Any] = ["pipe"] * len(network.pipes)
+    for kind in ("transfer", "overflow", "candidate", "pump"):
+        part = getattr(network, f"{kind}s")
+        kinds[part] = [kind] * len(kinds[part])
+    pipes = zip(
+        network.pipes,
+        network.source.tolist(),
+        network.target.tolist(),
+        np.where(network.fixed, conditions.flow, conditions.rated_flow).mean(axis=0).tolist(),
+        conditions.rated_diffusion.mean(axis=0).tolist(),
+        kinds,
+        strict=True,
+    )
+    return tuple(map(PipeOutline._make, pipes))
+
+
+def _stores(conditions: Conditions) -> tuple[StoreOutline, ...]:
+    stores = conditions.network.stores
+    rows = zip(
+        stores.names,
+        stores.capacity.tolist(),
+        np.select([stores.is_holder, stores.is_liquid], ["holder", "feed"], "mass").tolist(),
+        stores.least.tolist(),
+        stores.most.tolist(),
+        conditions.deliveries.mean(axis=0).tolist(),
+        strict=True,
+    )
+    return tuple(map(StoreOutline._make, rows))
+
+
+def _draws(conditions: Conditions) -> tuple[DrawOutline, ...]:
+    network, draws = conditions.network, conditions.network.draws
+    return tuple(
+        DrawOutline(
+            name,
+            draws.signals[at],
+            network.stores.names[draws.store[at]]
+            if draws.store[at] >= 0
+            else network.tanks[draws.source[at]],
+            network.tanks[draws.target[at]] if draws.is_feeder[at] else "",
+            float(conditions.draw_max[:, at].max()),
+            float(draws.energy[at]),
+            float(draws.min_running[at]),
+            float(draws.start_cost[at]),
+        )
+        for at, name in enumerate(draws.names)
+    )
+
+
+def _guards(config: Config) -> tuple[GuardOutline, ...]:
+    sides: tuple[Literal["below", "above"], ...] = "below", "above"
+    return tuple(
+        GuardOutline(
+            guard.signal,
+            side,
+            in_base_units(written, config.signals[guard.signal].dimension),
+            guard.stop,
+        )
+        for guard in config.settings.guards
+        for side in sides
+        if (written := getattr(guard, side)) is not None
+    )

@@ -1,14 +1,13 @@
 """A history laid along a time axis, and a plan turned into one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from mpc.model.arrays import SPECIES, SUBSTRATE, Floats
-from mpc.model.conditions import SUPPLIES, WATER
-from mpc.model.gradostat import Store
+from mpc.model.arrays import Floats
+from mpc.model.conditions import WATER
 from mpc.optimize.situation import Plan
 from mpc.telemetry.history import History, Row, aim_values, named
 from mpc.telemetry.outline import PlantOutline
@@ -53,47 +52,48 @@ class Trace:
         return 1 + np.flatnonzero(self.starts[1:] - self.ends[:-1] > 0.5 * lengths[:-1])
 
 
-def plan_trace(
-    outline: PlantOutline, plan: Plan, store_level: float | None, until: float = np.inf
-) -> Trace:
-    """The plan's steps that start before `until`, in days from its start.
-
-    With the `store_level` at that start, the level is reckoned on from doses and deliveries.
-    """
+def plan_trace(outline: PlantOutline, plan: Plan, until: float = np.inf) -> Trace:
+    """The plan's steps that start before `until`, in days from its start."""
     conditions = plan.conditions
-    states = [f"{tank.name}.{species}" for species in SPECIES for tank in outline.tanks]
+    states = [f"{tank.name}.{species}" for species in outline.species for tank in outline.tanks]
     feeds = set(outline.feeds)
-    decided = np.array([f"{state}_in" in feeds for state in states]).reshape(2, -1)
+    decided = np.array([f"{state}_in" in feeds for state in states]).reshape(-1, len(outline.tanks))
     unless_dosed = np.where(decided.any(axis=1), 0.0, np.nan)
-    supplied = conditions.doses(plan.feeds).sum(axis=2) + unless_dosed
-    biogas = plan.biogas @ [tank.counted for tank in outline.tanks]
-    pumps = [f"{pipe.name}.on" for pipe in outline.pipes if pipe.kind == "pump"]
-    running = plan.pumps.astype(float)
-    steps = int((plan.edges[:-1] < until).sum())
+    supplies = [f"{species}_supply" for species in outline.species]
+    draws = [draw.signal for draw in outline.draws]
+    by_step: list[tuple[Sequence[str], Floats, str]] = [
+        (states, plan.states, ""),
+        (states, plan.feeds, "_in"),
+        (["biogas_rate"], plan.biogas @ [tank.counted for tank in outline.tanks], ""),
+        ([pipe.name for pipe in outline.pipes if pipe.kind == "pump"], 1.0 * plan.pumps, ".on"),
+        (outline.feeds, conditions.lowest_feed[:, decided], ".min"),
+        (outline.feeds, conditions.highest_feed[:, decided], ".max"),
+        (supplies, conditions.doses(plan.feeds).sum(axis=2) + unless_dosed, ""),
+        (supplies, conditions.supply_min[:, :WATER] + unless_dosed, ".min"),
+        (supplies, conditions.supply_max[:, :WATER] + unless_dosed, ".max"),
+        (draws, plan.draws, ""),
+        (draws, conditions.draw_min, ".min"),
+        (draws, conditions.draw_max, ".max"),
+        ([draw.price for draw in outline.draws], conditions.draw_price, ""),
+    ]
+    by_edge = [(states, plan.states)]
+    if plan.levels.size:
+        levels = [store.signal for store in outline.stores]
+        by_edge.append((levels, plan.levels))
+        by_step += [
+            (levels, plan.levels, ""),
+            ([x.name for x in outline.stores], plan.spills, ".spill"),
+        ]
 
-    levels = [np.nan if store_level is None else store_level]
-    store = Store(outline.store_capacity or 0.0, levels[0])
-    net_inflow = conditions.deliveries - np.nan_to_num(supplied[:, SUBSTRATE])
-    ends = np.minimum(plan.edges[1 : steps + 1], until)
-
-    history = History()
+    steps, history = int((plan.edges[:-1] < until).sum()), History()
     for step in range(steps):
-        values = named(states, plan.states[step]) | named(states, plan.feeds[step], "_in")
-        values["biogas_rate"] = float(biogas[step])
-        values |= named(pumps, running[step], "")
-        values |= named(outline.feeds, conditions.lowest_feed[step][decided], ".min")
-        values |= named(outline.feeds, conditions.highest_feed[step][decided], ".max")
-        values |= named(SUPPLIES[:WATER], supplied[step])
-        for side, limit in ((".min", conditions.supply_min), (".max", conditions.supply_max)):
-            values |= named(SUPPLIES[:WATER], limit[step, :WATER] + unless_dosed, side)
-        values |= aim_values(conditions[step : step + 1])
-        values |= named(["store.level"], np.array(levels[-1]))
-        levels.append(store.after(levels[-1], net_inflow[step], ends[step] - plan.edges[step]))
+        values = aim_values(conditions[step : step + 1])
+        for names, table, suffix in by_step:
+            values |= named(names, table[step], suffix)
         history.append(Row(float(plan.edges[step]), values=values))
 
     start, end = plan.edges[steps - 1 : steps + 1]
-    share = min(1.0, (until - start) / (end - start))
-    final = (1 - share) * plan.states[steps - 1] + share * plan.states[steps]
-    return Trace(
-        history, plan.edges[:steps], ends, named(states, final) | {"store.level": levels[-1]}
-    )
+    share, final = min(1.0, (until - start) / (end - start)), {}
+    for names, table in by_edge:
+        final |= named(names, (1 - share) * table[steps - 1] + share * table[steps])
+    return Trace(history, plan.edges[:steps], np.minimum(plan.edges[1 : steps + 1], until), final)

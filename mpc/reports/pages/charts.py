@@ -5,7 +5,7 @@ plain text. Drawing holds no state and is cheap, which the daemon's status page 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -35,6 +35,10 @@ class Series:
     style: Style = "line"
     colour: int | None = None
     upper: Floats | None = None
+
+    def scaled(self, factor: float) -> "Series":
+        upper = None if self.upper is None else self.upper * factor
+        return replace(self, y=self.y * factor, upper=upper)
 
 
 @dataclass(frozen=True, eq=False)

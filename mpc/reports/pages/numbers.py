@@ -21,6 +21,11 @@ def unit_text(unit: str) -> str:
     return unit.replace("m3", "m³")
 
 
+def spoken(name: str) -> str:
+    """A config's name as it would start a sentence."""
+    return (name[:1].upper() + name[1:]).replace("_", " ")
+
+
 def time_unit(days: float) -> tuple[str, float]:
     """The unit that suits a span of this length, and its size in days."""
     return next((unit for unit in _TIME_UNITS if days >= 2.5 * unit[1]), _TIME_UNITS[-1])
