@@ -1,17 +1,19 @@
 """The `simulator` section: the true plant of a simulation, and its sensors."""
 
-from typing import TYPE_CHECKING, Annotated
+from math import inf
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mpc.config.aims import Duration
-from mpc.config.estimator import MEASURED_KINDS, Delay, Factor, Share, for_every
-from mpc.config.plant import Number
+from mpc.config.estimator import Delay, Factor, Share
+from mpc.config.plant import FlowValue, Number
 from mpc.config.reactions import Kinetics
 from mpc.config.section import Section
+from mpc.config.works import Contents
 
-if TYPE_CHECKING:
-    pass
+EVERY_METER = "*"
+"""Under `noise`: the share of every state, gas rate and feed that has none of its own."""
 
 
 class Factors(Section):
@@ -25,17 +27,37 @@ class Factors(Section):
     gas_yield: Number = 1.0
 
 
+class TrueStore(Section):
+    contents: Contents | None = None
+    inflow: FlowValue = inf
+
+
+class Upset(Section):
+    """A spell in which a reaction runs at `activity` times its rate, by default in every tank."""
+
+    reaction: str
+    at: Delay = 0.0
+    duration: Duration = inf
+    activity: Number
+    tanks: tuple[str, ...] | None = Field(None, min_length=1)
+
+
 class Lab(Section):
     every: Duration
     delay: Delay = 0.0
 
 
+def _by_signal(written: Any) -> Any:
+    return written if isinstance(written, dict) else {EVERY_METER: written}
+
+
 class SimulatorSection(Section):
     seed: int = Field(0, ge=0)
-    noise: Annotated[dict[str, Share], for_every(*MEASURED_KINDS, "feed")] = Field(
-        default_factory=dict
-    )
+    noise: Annotated[dict[str, Share], BeforeValidator(_by_signal)] = Field(default_factory=dict)
     sensors: tuple[str, ...] | None = None
     lab: dict[str, Lab] = Field(default_factory=dict)
     growth: Kinetics = Field(default_factory=Kinetics.model_construct)
+    reactions: dict[str, Kinetics] = Field(default_factory=dict)
+    stores: dict[str, TrueStore] = Field(default_factory=dict)
+    upsets: tuple[Upset, ...] = ()
     factors: Factors = Field(default_factory=Factors.model_construct)

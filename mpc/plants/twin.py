@@ -1,56 +1,76 @@
-"""The bundled simulator, driven by a schedule and by feeds that are held until changed."""
+"""The bundled simulator, driven by a schedule and by setpoints that are held until changed."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Flags, Floats, ratio
+from mpc.config.simulator import Upset
+from mpc.model.arrays import Flags, Floats, ratio
+from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
-from plant_sim import Inputs, Simulator, Tank
+from mpc.model.schedule import SAME_TIME
+from plant_sim.gas import LEAST_LOAD_SLACK, GasSide
+from plant_sim.liquids import exchange, pipe_flows
+from plant_sim.reactors import Reaction, Reactors, Streams
 
 
 class Twin:
     """The true plant of a simulation. `model` is the truth, which need not be the controller's.
 
     A feed's setpoint is its mean by flow over a period. Where the base varies within the period,
-    the dose on top of it is what stays constant, as it does with a dosing pump.
+    the dose on top of it is what stays constant, as it does with a dosing pump. Until it is set,
+    a feeder runs at its fallback or its usual flow, and a gas user follows the holder.
     """
 
-    def __init__(self, model: Gradostat, state: Floats, period: float, time: float = 0.0) -> None:
-        network, kinetics = model.network, model.kinetics
-        laws: Any = kinetics.laws
-        tanks = [
-            Tank(
-                network.volume[at],
-                kinetics.mu_max[at],
-                kinetics.half_saturation[at],
-                kinetics.biomass_yield[at],
-                kinetics.gas_yield[at],
-                kinetics.decay[at],
-                laws[at].value,
-            )
-            for at in range(network.size)
-        ]
-        self._simulator = Simulator(tanks, list(zip(network.source, network.target, strict=True)))
-        self.model, self.period = model, period
+    def __init__(
+        self,
+        model: Gradostat,
+        state: Floats,
+        period: float,
+        time: float = 0.0,
+        upsets: Sequence[Upset] = (),
+    ) -> None:
+        self.model, self.period, self._upsets = model, period, upsets
         self.time, self.state = time, state
+        self._reactors = _reactors_of(model)
         self.pumps = np.zeros(len(model.pumps.names), dtype=bool)
-        self.store_level = model.store.initial if model.store else None
-        self.biogas = np.zeros(network.size)
-        """(tanks,): all the biogas made so far."""
         self.setpoints = np.zeros_like(state)
         self.applied = np.zeros_like(state)
-        """(2, tanks): the feeds that really entered in the last advance, as means by flow."""
+        """(species, tanks): the feeds that really entered in the last advance, as means by flow."""
         self._added = np.zeros_like(state)
+
+        draws, stores, mean = model.draws, model.stores, model.schedule.mean()
+        self._users = users = ~draws.is_feeder
+        self.levels = stores.initial.copy()
+        per_unit = draws.volume_per_unit[users]
+        self.gas = GasSide(
+            stores.capacity @ stores.is_holder,
+            self.levels @ stores.is_holder,
+            least=draws.min_running[users] * per_unit,
+            merit=(mean.draw_price[0] * draws.billed_per_unit)[users] / per_unit,
+            restart_after=period,
+        )
+        usual = np.maximum(mean.draws[0], np.maximum(draws.min_running, mean.draw_min[0]))
+        self.asked = np.where(np.isnan(draws.fallback), usual, draws.fallback) * ~users
+        """(draws,): the setpoints; for a user that follows the holder, what it last chose."""
+        self.running = self.asked.copy()
+        """(draws,): what each really takes now."""
+        self.drawn = self.asked.copy()
+        """(draws,): the means of the last advance."""
+
+        # Totals so far.
+        self.biogas = np.zeros(model.network.size)
+        self.refused = np.zeros(len(stores))
+        self.earned = np.zeros(len(draws))
 
     @property
     def biogas_rate(self) -> Floats:
-        return self._simulator.biogas_rate(self.state)
+        return self._reactors.biogas_rate(self.state, self._activity(self.time + SAME_TIME))
 
     def set_feeds(
         self, feeds: Floats, assumed_base: Floats | None = None, only: Flags | None = None
     ) -> None:
-        """Hold the decided ones of `feeds` (2, tanks) from now on, or `only` some of them.
+        """Hold the decided ones of `feeds` (species, tanks) from now on, or `only` some of them.
 
         The dose is what a feed exceeds `assumed_base` by: the true base, unless one is given.
         """
@@ -59,30 +79,108 @@ class Twin:
         self._added = np.where(self.model.decided if only is None else only, added, self._added)
         self.setpoints = base + self._added
 
+    def set_draws(self, draws: Floats, only: Flags | None = None) -> None:
+        """Hold `draws`, each in the unit of its signal, from now on, or `only` some of them."""
+        changed = np.ones(len(draws), dtype=bool) if only is None else only
+        self.asked = np.where(changed, draws, self.asked)
+        rates = (self.asked * self.model.draws.volume_per_unit)[self._users]
+        for user in np.flatnonzero(changed[self._users]):
+            self.gas.ask(user, rates[user])
+
     def advance(self, duration: float) -> None:
-        """Move on, stopping at every row of the series."""
-        model = self.model
-        edges = model.schedule.changes(self.time, self.time + duration)
-        water = np.zeros(model.network.size)
+        """Move on, stopping at every row of the series and at each end of an upset."""
+        if duration <= 0:
+            return
+        model, edges = self.model, self._edges(self.time, self.time + duration)
+        water, drawn = np.zeros(model.network.size), np.zeros(len(model.draws))
         for start, length in zip(edges, np.diff(edges), strict=False):
+            if length <= 0:
+                continue
             now = model.schedule.at(start + length / 2)
             if self.pumps.any():
                 now = now.with_open(model.network.pumps, self.pumps)
-            feeds = now.base[0] + self._draw(now.water_in[0], now.deliveries[0], length)
-            inputs = Inputs(now.water_in[0], feeds[0], feeds[1], now.flow[0], now.diffusion[0])
-            self.state, made = self._simulator.advance(self.state, inputs, length)
+            feeds, water_in, streams = self._pump(now, length)
+            activity = self._activity(start + length / 2)
+            self.state, made = self._reactors.advance(self.state, streams, length, activity)
             self.biogas = self.biogas + made
-            entered = now.water_in[0] * length
-            share = ratio(entered, water + entered)
+            taken = self._burn(now, float(made @ model.objective.counted), length)
+            self.earned = self.earned + taken * now.draw_price[0] * model.draws.billed_per_unit
+            drawn += taken
+            share = ratio(water_in * length, water + water_in * length)
             self.applied = np.where(water > 0, self.applied + share * (feeds - self.applied), feeds)
-            water += entered
+            water += water_in * length
+        self.drawn = drawn / duration
         self.time += duration
 
-    def _draw(self, water_in: Floats, deliveries: float, duration: float) -> Floats:
-        """The concentrations that dosing adds, with the substrate's cut to what the store has."""
-        if self.model.store is None or self.store_level is None or duration <= 0:
-            return self._added
-        wanted = float(self._added[SUBSTRATE] @ water_in)
-        drawn = min(wanted, self.store_level / duration + deliveries)
-        self.store_level = self.model.store.after(self.store_level, deliveries - drawn, duration)
-        return self._added * np.array([[drawn / wanted if wanted else 1.0], [1.0]])
+    def _pump(self, now: Conditions, duration: float) -> tuple[Floats, Floats, Streams]:
+        """The dosed feeds, the water that carries them, and all that flows, feeders included."""
+        network, stores, draws = self.model.network, self.model.stores, self.model.draws
+        flows = np.minimum(self.asked, now.draw_max[0]) * draws.is_feeder
+        flows *= flows >= LEAST_LOAD_SLACK * draws.min_running
+        added, dosing = self._added.copy(), stores.dosed >= 0
+        if len(stores):
+            wanted = flows @ network.drawn_from
+            wanted[dosing] = added[stores.dosed[dosing]] @ now.with_groups(draws=flows).water_in[0]
+            self.levels, share, refused = exchange(
+                self.levels, stores.capacity, now.deliveries[0] * duration, wanted * duration
+            )
+            self.refused = self.refused + refused
+            added[stores.dosed[dosing]] *= share[dosing, None]
+            flows *= np.where(draws.store >= 0, share[draws.store], 1.0)
+
+        now = now.with_groups(draws=flows)
+        feeds, water_in = now.base[0] + added, now.water_in[0]
+        fed = flows[:, None] * network.fed_by
+        entering = water_in + fed.sum(axis=0)
+        blend = feeds + ratio(now.drawn_contents[0] @ fed - feeds * fed.sum(axis=0), entering)
+        ends = network.source, network.target
+        flow = pipe_flows(entering, ends, now.flow[0], network.transfers, network.overflows)
+        flows[draws.source >= 0] = flow[network.transfers]
+        self.running = flows
+        return feeds, water_in, Streams(entering, np.maximum(blend, 0.0), flow, now.diffusion[0])
+
+    def _burn(self, now: Conditions, made: float, duration: float) -> Floats:
+        """Run the gas side. Returns what every draw took, in its signal's unit times days."""
+        taken, users, gas = self.running * duration, self._users, self.gas
+        if (holder := self.model.stores.holder) is None:
+            return taken
+        per_unit = self.model.draws.volume_per_unit[users]
+        need = np.maximum(now.demand[0], now.draw_min[0])[users] * per_unit
+        gas.level, started = float(self.levels[holder]), gas.starts.copy()
+        taken[users] = gas.advance(made, duration, need, now.draw_max[0, users] * per_unit) / per_unit
+        self.levels[holder], self.running[users] = gas.level, gas.running / per_unit
+        self.asked[users] = np.where(np.isnan(gas.asked), self.running[users], self.asked[users])
+        self.earned[users] -= (gas.starts - started) * self.model.draws.start_cost[users]
+        return taken
+
+    def _edges(self, start: float, end: float) -> Floats:
+        turns = (time for x in self._upsets for time in (x.at, x.at + x.duration))
+        within = [time for time in turns if start + SAME_TIME < time < end - SAME_TIME]
+        edges = self.model.schedule.changes(start, end)
+        return np.union1d(edges, within) if within else edges
+
+    def _activity(self, time: float) -> Floats:
+        reactions, tanks = self.model.reactions, self.model.network.tanks
+        activity = np.ones((len(reactions), len(tanks)))
+        for upset in self._upsets:
+            if upset.at <= time < upset.at + upset.duration:
+                struck = np.isin(tanks, upset.tanks or tanks)
+                activity[reactions.names.index(upset.reaction), struck] *= upset.activity
+        return activity
+
+
+def _reactors_of(model: Gradostat) -> Reactors:
+    """Only what the config states crosses over: the simulator derives its own balances."""
+    network, given = model.network, model.reactions
+    reactions = [
+        Reaction(
+            given.laws[at],
+            {key: numbers[at] for key, numbers in given.numbers.items()},
+            int(given.consumes[at]),
+            int(given.biomass[at]) if given.living[at] else None,
+            dict(enumerate(given.produces[at].tolist())),
+        )
+        for at in range(len(given))
+    ]
+    pipes = list(zip(network.source, network.target, strict=True))
+    return Reactors(network.volume, len(model.species), reactions, pipes)
