@@ -9,7 +9,7 @@ from plant_sim.laws import Floats
 LEAST_LOAD_SLACK = 0.999
 """A machine takes a setpoint this near its least load as that load: tags round."""
 
-# A user left to itself starts and stops at these shares of the holder, and ramps between the others.
+# The shares of the holder at which a user that is left to itself stops, starts and ramps.
 _STOPS, _STARTS, _RAMP = 0.2, 0.6, (0.4, 0.9)
 _MOST_LOOKS = 100
 

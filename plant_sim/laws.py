@@ -1,6 +1,6 @@
 """The laws of reaction: from S, X and a reaction's numbers to its rate.
 
-Each is odd in S, so that the integrator's overshoot below zero is pulled back with no jump in slope.
+Each is odd in S, so that an overshoot below zero is pulled back with no jump in slope.
 """
 
 from collections.abc import Callable, Mapping

@@ -23,7 +23,9 @@ def exchange(levels: Floats, capacity: Floats, arriving: Floats, wanted: Floats)
     """Take in and give out the amounts of one step."""
     given = np.minimum(wanted, levels + arriving)
     left = levels + arriving - given
-    return Exchange(np.minimum(left, capacity), _share(given, wanted), np.maximum(left - capacity, 0))
+    return Exchange(
+        np.minimum(left, capacity), _share(given, wanted), np.maximum(left - capacity, 0)
+    )
 
 
 def pipe_flows(

@@ -52,7 +52,10 @@ def _announce(config: "Config", plc: "SoftPlc") -> None:
 
     if config.settings.opcua is None:
         common.note("The config has no `opcua` section. Add this one for `gradostat run`:")
-        tags = {name: tag.node for name, tag in served_tags(config).items()}
+        tags = {
+            name: {"node": tag.node, "unit": tag.unit} if tag.unit else tag.node
+            for name, tag in served_tags(config).items()
+        }
         section = {"opcua": {"endpoint": plc.endpoint, "security": "none", "tags": tags}}
         print(yaml.safe_dump(section, sort_keys=False, allow_unicode=True), end="", flush=True)
     common.note(f"Serving {config.path.name} at {plc.endpoint}. Ctrl-C stops it.")

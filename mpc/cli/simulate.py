@@ -50,7 +50,8 @@ def simulate(
         common.print_json(result.summary)
     else:
         facts = [(f.label, f"{f.value}  ({f.detail})") for f in simulation_facts(result.summary)]
-        facts += [("Forecast", result.summary["forecast"]), ("Report", f"{out}/report.html")]
+        facts += [(key.capitalize(), result.summary[key]) for key in ("sensors", "forecast")]
+        facts.append(("Report", f"{out}/report.html"))
         common.print_facts(facts)
     if signal.SIGINT in stops:
         raise typer.Exit(1)

@@ -35,6 +35,7 @@ from mpc.config.section import suggestion
 from mpc.config.sensing import estimation_faults
 from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults
 from mpc.config.species import species_faults, species_of, with_species
+from mpc.config.truth import simulator_faults
 from mpc.config.water import water_faults
 from mpc.errors import InputError
 from mpc.inputs.document import Document, read_document
@@ -205,6 +206,7 @@ def _build_plant(
     dimensions = {name: signal.dimension for name, signal in signals.items()}
     faults += signal_faults(settings.supervisor, settings.plant, dimensions)
     faults += estimation_faults(settings, model, signals)
+    faults += simulator_faults(settings, model, sources, table)
     if settings.opcua:
         faults += tag_faults(settings.opcua.tags, signals)
     if control and not of_horizon and not of_values:

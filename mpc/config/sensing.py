@@ -10,7 +10,6 @@ from mpc.config.section import suggestion
 from mpc.inputs import units
 from mpc.model.conditions import Channels
 from mpc.model.gradostat import Gradostat
-from mpc.model.laws import LAWS
 
 if TYPE_CHECKING:
     from mpc.config.schema import Settings
@@ -38,21 +37,11 @@ def measured_kinds(model: Gradostat) -> dict[str, str]:
 def estimation_faults(
     settings: "Settings", model: Gradostat, signals: "dict[str, Signal]"
 ) -> Iterator[Fault]:
-    measured, inflows = measured_kinds(model), inflow_kinds(model.schedule.channels)
-    feeds = [name for name, kind in inflows.items() if kind == "feed"]
+    measured = measured_kinds(model)
     kinds = (*model.species, "biogas")
-    estimator, simulator = settings.estimator, settings.simulator
+    estimator = settings.estimator
     yield from _unknown(("estimator", "noise"), estimator.noise, [*kinds, *measured])
     yield from _unknown(("estimator", "lab"), estimator.lab, measured)
-    yield from _unknown(("simulator", "lab"), simulator.lab, measured)
-    yield from _unknown(
-        ("simulator", "noise"), simulator.noise, [*kinds, "feed", *measured, *feeds]
-    )
-    yield from _unknown(
-        ("simulator", "sensors"),
-        simulator.sensors or (),
-        [*kinds, "feed", "flow", *measured, *inflows],
-    )
     yield from _unknown(("log", "columns"), settings.log.columns, signals)
     for name, column in settings.log.columns.items():
         if name in signals and column.unit:
@@ -60,9 +49,6 @@ def estimation_faults(
                 units.unit_factor(column.unit, log_dimension(settings.log, name, signals[name]))
             except ValueError as error:
                 yield Fault(("log", "columns", name, "unit"), str(error))
-    law = LAWS.get(simulator.growth.stated.get("law", ""))
-    if law and law.holds_biomass and not model.reactions.holding.all():
-        yield Fault(("simulator", "growth", "law"), "give contois or monod here")
 
 
 def _unknown(section: Location, names: Iterable[str], known: Collection[str]) -> Iterator[Fault]:

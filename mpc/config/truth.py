@@ -78,7 +78,7 @@ def simulator_faults(
         yield Fault(("simulator", "growth"), remedy)
     else:
         yield from _law_faults(section, reactions)
-    if section.stores and table:
+    if section.stores:
         faults = _true_schedule(section, model, sources, table)[1]
         yield from (fault for fault in faults if fault.location[0] == "simulator")
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mpc.config.daemon import ScriptedFault, in_base_units
 from mpc.config.faults import Fault
 from mpc.config.load import Config
@@ -10,7 +12,7 @@ from mpc.config.signals import Role, tag_scales
 from mpc.control.operator_limits import UNLIMITED, limit_names
 from mpc.daemon.plant_time import calendar_time
 from mpc.errors import InputError
-from mpc.inputs.units import DIMENSIONLESS
+from mpc.inputs.units import DIMENSIONLESS, FLOW, POWER
 from mpc.plants.opcua.credentials import load_credentials
 from mpc.plants.simulated import SimulatedPlant
 from plant_sim.plc import faults as plc_faults
@@ -19,10 +21,16 @@ from plant_sim.plc.server import SoftPlc
 from plant_sim.plc.tags import TagSpec
 
 WATCHDOG_PERIODS = 3
-_SERVED_BY_DEFAULT = (Role.STATE, Role.STORE, Role.FEED, Role.PUMP, Role.PERMIT, Role.HEARTBEAT)
+_SERVED_BY_DEFAULT = (
+    *(Role.STATE, Role.STORE, Role.GUARD),
+    *(Role.FEED, Role.PUMP, Role.PERMIT, Role.HEARTBEAT),
+)
+_WORKS_UNITS = {FLOW: "m3/h", POWER: "kW"}
+_CLEAR_OF_A_GUARD = 0.03
 _KINDS: dict[Role, dict[str, Any]] = {
     Role.FEED: {"role": "setpoint"},
     Role.PUMP: {"role": "setpoint", "data_type": "Boolean"},
+    Role.GUARD: {"role": "operator"},
     Role.ENABLE: {"role": "operator", "data_type": "Boolean"},
     Role.PERMIT: {"role": "operator", "data_type": "Boolean"},
     Role.HEARTBEAT: {"role": "heartbeat", "data_type": "Int32"},
@@ -33,11 +41,15 @@ def served_tags(config: Config) -> dict[str, Tag]:
     """The config's own, or else one for each state, decision and handshake signal."""
     if config.settings.opcua:
         return config.settings.opcua.tags
-    return {
-        name: Tag(node=f"nsu=urn:gradostat:simulator;s={name}")
-        for name, signal in config.signals.items()
-        if signal.role in _SERVED_BY_DEFAULT or name == "biogas"
-    }
+    draws = config.model.draws.signals
+    also = {"biogas", *(f"{name}.actual" for name in draws)}
+    tags = {}
+    for name, signal in config.signals.items():
+        if signal.role in _SERVED_BY_DEFAULT or name in also:
+            unit = "Nm3/h" if name == "biogas" else _WORKS_UNITS.get(signal.dimension)
+            node = f"nsu=urn:gradostat:simulator;s={name}"
+            tags[name] = Tag(node=node, unit=unit if draws else None)
+    return tags
 
 
 def soft_plc(config: Config, speed: float, **options: Any) -> SoftPlc:
@@ -76,20 +88,39 @@ def _tag_specs(config: Config, process: SimulatedPlant) -> list[TagSpec]:
     channels = schedule.channels
     aims = (channels.names[channels.groups[group]] for group in ("setpoints", "price"))
     panel = limit_names(channels).union(*aims) - {channels.names[at] for at in schedule.varying}
-    specs = []
+    specs, resting = [], _resting_values(config)
     for name, tag in tags.items():
         kind = dict(_KINDS.get(config.signals[name].role, {}))
         if name in panel:
             kind = {"role": "operator", "initial": min(present[name], UNLIMITED)}
+        if name in resting:
+            kind["initial"] = resting[name]
         if kind and name in local:
             kind["initial"] = local.pop(name)
         if f"{name}.enable" in tags:
             kind["enable"] = f"{name}.enable"
+        if len(config.model.draws):
+            kind.setdefault("data_type", "Float")
         specs.append(TagSpec(name, tag.node, scale=scales[name], index=tag.index, **kind))
     if local:
         remedy = "only a tagged setpoint, switch or limit has a local value; remove this one"
         raise config.error(Fault(("plant", "local", name), remedy) for name in local)
     return specs
+
+
+def _resting_values(config: Config) -> dict[str, float]:
+    """A gas user with no fallback follows the holder. What only a guard reads is set clear of it."""
+    draws = config.model.draws
+    values = {
+        draws.signals[at]: float(draws.fallback[at]) for at in np.flatnonzero(~draws.is_feeder)
+    }
+    for guard in config.settings.guards:
+        signal, side = config.signals[guard.signal], 1 if guard.above is None else -1
+        if signal.role is Role.GUARD:
+            edge = next(x for x in (guard.until, guard.below, guard.above) if x is not None)
+            value = in_base_units(edge, signal.dimension)
+            values[guard.signal] = value + side * _CLEAR_OF_A_GUARD * abs(value)
+    return values
 
 
 def _scripted_faults(config: Config) -> list[plc_faults.Fault]:

@@ -67,8 +67,12 @@ class SimulatedPlant:
         return self.instruments.values() | actuators | dosed
 
     def set(self, name: str, value: float) -> None:
-        """Apply a setpoint. Like a real actuator, the plant ignores one that it cannot follow."""
-        self.write({name: value})
+        """Apply a setpoint, or ignore one that cannot be followed. NaN lets a gas user go."""
+        if np.isnan(value) and name in self._draw_at:
+            only = np.arange(len(self._draw_at)) == self._draw_at[name]
+            self.twin.set_draws(np.full(len(only), np.nan), only)
+        else:
+            self.write({name: value})
 
     def memory(self) -> dict[str, Any]:
         """What `restore` needs, as plain data."""

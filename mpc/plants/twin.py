@@ -80,10 +80,13 @@ class Twin:
         self.setpoints = base + self._added
 
     def set_draws(self, draws: Floats, only: Flags | None = None) -> None:
-        """Hold `draws`, each in the unit of its signal, from now on, or `only` some of them."""
+        """Hold `draws`, each in the unit of its signal, from now on, or `only` some of them.
+
+        NaN leaves a feeder as it is, and has a gas user follow the holder.
+        """
         changed = np.ones(len(draws), dtype=bool) if only is None else only
-        self.asked = np.where(changed, draws, self.asked)
-        rates = (self.asked * self.model.draws.volume_per_unit)[self._users]
+        self.asked = np.where(changed & ~np.isnan(draws), draws, self.asked)
+        rates = (draws * self.model.draws.volume_per_unit)[self._users]
         for user in np.flatnonzero(changed[self._users]):
             self.gas.ask(user, rates[user])
 
@@ -147,7 +150,9 @@ class Twin:
         per_unit = self.model.draws.volume_per_unit[users]
         need = np.maximum(now.demand[0], now.draw_min[0])[users] * per_unit
         gas.level, started = float(self.levels[holder]), gas.starts.copy()
-        taken[users] = gas.advance(made, duration, need, now.draw_max[0, users] * per_unit) / per_unit
+        taken[users] = (
+            gas.advance(made, duration, need, now.draw_max[0, users] * per_unit) / per_unit
+        )
         self.levels[holder], self.running[users] = gas.level, gas.running / per_unit
         self.asked[users] = np.where(np.isnan(gas.asked), self.running[users], self.asked[users])
         self.earned[users] -= (gas.starts - started) * self.model.draws.start_cost[users]

@@ -1,4 +1,4 @@
-"""What a careful operator would do with no controller: hold the best steady dose."""
+"""What a careful operator would do with no controller: hold the best steady feeds."""
 
 import logging
 from dataclasses import dataclass
@@ -17,43 +17,76 @@ from mpc.plants.twin import Twin
 
 logger = logging.getLogger(__name__)
 
+# By how much of itself a feeder's flow changes between an empty store and a full one.
+_LEVEL_GAIN, _MUST_TAKE_GAIN = 0.4, 1.5
+_PASSES_ALL = 0.99
+
 
 @dataclass(frozen=True, eq=False)
-class SteadyDose:
-    """`doses` (2, tanks) is the mass a day above the base, and `pumps` their fixed setting."""
+class SteadyFeeds:
+    """`doses` (species, tanks) is the mass a day above the base; `draws` and `pumps` are held.
+
+    The stores in `trimmed` pass on all that arrives, so their feeders mind the level.
+    """
 
     doses: Floats
+    draws: Floats
     pumps: Flags
-    description: str = "the best steady dose for the mean conditions, held within the limits"
+    trimmed: Flags
+    description: str
 
     @classmethod
     def best(cls, config: Config, span: float) -> Self:
         """For the mean of the first `span` days, by the kinetics that the controller believes."""
-        model, solver = config.model, config.settings.solver
+        model, solver, stores = config.model, config.settings.solver, config.model.stores
         mean = model.schedule.average(np.array([0.0, span]))
-        if model.store:
-            available = mean.deliveries + model.store.initial / span
-            mean = mean.with_channels({"store.deliveries": available})
+        arriving = model.schedule.mean().deliveries[0]
+        spent = (stores.dosed >= 0) | (stores.is_liquid & (arriving == 0))
+        mean = mean.with_groups(deliveries=mean.deliveries + spent * stores.initial / span)
         try:
             planner = Planner(model, None, solver.name, solver.bounds, soft=True)
-            plan = planner.plan(Situation(mean, model.kinetics))
+            plan = planner.plan(Situation(mean, model.reactions))
+            doses = plan.conditions.doses(plan.feeds)[0] * model.decided
+            draws, pumps = plan.draws[0], plan.pumps[0]
+            words = "the best steady dose for the mean conditions, held within the limits"
         except (InfeasibleError, SolverError) as error:
             logger.warning("The baseline doses the least, since no steady dose is best: %s", error)
-            stopped = np.zeros(len(model.pumps.names), dtype=bool)
-            return cls(np.zeros(model.decided.shape), stopped, "the least dose that is allowed")
-        return cls(plan.conditions.doses(plan.feeds)[0] * model.decided, plan.pumps[0])
+            doses, draws = np.zeros(model.decided.shape), mean.draws[0]
+            pumps = np.zeros(len(model.pumps.names), dtype=bool)
+            words = "the least dose that is allowed"
+        if len(model.draws):
+            words = "steady feeds" + ", with gas used as the holder fills" * bool(
+                config.settings.gas
+            )
+        passed = draws @ model.network.drawn_from >= _PASSES_ALL * mean.deliveries[0]
+        return cls(doses, draws, pumps, stores.must_take | (passed & ~spent), words)
 
 
 class Baseline:
-    """A steady dose acting on a plant of its own."""
+    """Steady feeds acting on a plant of their own, whose gas users follow the holder."""
 
-    def __init__(self, dose: SteadyDose, twin: Twin) -> None:
-        self.twin, self._doses = twin, dose.doses
-        twin.pumps = dose.pumps.copy()
+    def __init__(self, feeds: SteadyFeeds, twin: Twin) -> None:
+        self.twin, self._feeds = twin, feeds
+        self._owed = np.zeros(len(feeds.draws))
+        twin.pumps = feeds.pumps.copy()
 
     def act(self, conditions: Conditions) -> None:
         """Set the feeds for the period whose true mean is `conditions`."""
         twin = self.twin
         conditions = conditions.with_open(twin.model.network.pumps, twin.pumps)
-        limits = FeedLimits.of_period(conditions, twin.period, twin.setpoints, twin.store_level)
-        twin.set_feeds(limits.nearest(limits.base + ratio(self._doses, limits.water_in)))
+        if twin.model.draws.is_feeder.any():
+            twin.set_draws(self._flows(conditions), twin.model.draws.is_feeder)
+            conditions = conditions.with_groups(draws=twin.asked)
+        limits = FeedLimits.of_period(conditions, twin.period, twin.setpoints, twin.levels)
+        twin.set_feeds(limits.nearest(limits.base + ratio(self._feeds.doses, limits.water_in)))
+
+    def _flows(self, conditions: Conditions) -> Floats:
+        """A pump that cannot run slowly enough runs in some periods, and stands in the others."""
+        stores, draws = self.twin.model.stores, self.twin.model.draws
+        gain = self._feeds.trimmed * np.where(stores.must_take, _MUST_TAKE_GAIN, _LEVEL_GAIN)
+        trim = np.append(gain * (ratio(self.twin.levels, stores.capacity) - 0.5), 0.0)
+        wanted = self._feeds.draws * (1 + trim[draws.store]) + self._owed
+        flows = np.maximum(wanted, draws.min_running) * (wanted >= draws.min_running / 2)
+        flows = np.where(conditions.draw_min[0] > 0, np.maximum(flows, draws.min_running), flows)
+        self._owed = np.maximum(wanted - flows, -draws.min_running)
+        return np.minimum(np.maximum(flows, conditions.draw_min[0]), conditions.draw_max[0])

@@ -15,15 +15,17 @@ from mpc.control.forecast import knowledge_of_future
 from mpc.control.loop import Loop
 from mpc.control.record import StepRecord
 from mpc.errors import GradostatError, InputError
-from mpc.model.arrays import SUBSTRATE, Floats
-from mpc.model.conditions import SUPPLIES, WATER
+from mpc.model.arrays import Floats
+from mpc.model.conditions import WATER
 from mpc.plants.simulated import SimulatedPlant
+from mpc.plants.twin import Twin
 from mpc.reports.simulation_report import write_simulation_report
 from mpc.telemetry.history import History, PlantOutline, Row, aim_values, named, row_of
 from mpc.telemetry.trace import Trace
-from mpc.workflows.baseline import Baseline, SteadyDose
+from mpc.workflows.baseline import Baseline, SteadyFeeds
+from mpc.workflows.engine_alone import scheduled_earnings
 from mpc.workflows.score import Rates, Score
-from plant_sim.gradostat import SimulationError
+from plant_sim import SimulationError
 
 logger = logging.getLogger(__name__)
 
@@ -93,41 +95,47 @@ class _Run:
         self._config, self._period = config, config.horizon().period
         self._plant = SimulatedPlant(config)
         self._loop = Loop(config, self._plant, active=True)
-        self._dose = SteadyDose.best(config, steps * self._period)
-        self._baseline = Baseline(self._dose, SimulatedPlant(config).twin)
+        self._feeds = SteadyFeeds.best(config, steps * self._period)
+        self._baseline = Baseline(self._feeds, SimulatedPlant(config).twin)
         self._score, self._baseline_score = Score(self._plant.twin), Score(self._baseline.twin)
         self._history = History()
         self._solvers: Counter[str] = Counter()
         self._fallbacks = self._repairs = 0
         self._failures: Counter[str] = Counter()
         model, objective = config.model, config.settings.objective
-        self._has_aim = model.limited_tanks.copy()
-        self._has_aim[[t.tank for t in model.objective.targets if t.tank is not None]] = True
-        self._aimed = [model.state_signals[tank] for tank in np.flatnonzero(self._has_aim)]
-        costs = model.schedule.is_set("dose_cost", 0.0).any() or model.pumps.cost.any()
+        self._has_aim = model.limited_states.copy()
+        for target in model.objective.targets:
+            if target.place is not None:
+                self._has_aim[target.place] = True
+        self._aimed = [model.state_signals[at] for at in np.flatnonzero(self._has_aim)]
+        charged = [model.schedule.is_set(group, 0.0) for group in ("dose_cost", "draw_price")]
+        costs = any(each.any() for each in (*charged, model.pumps.cost))
         self._priced = objective.price is not None or bool(
-            not objective.track and (costs or model.caps_biogas or objective.diminishing)
+            config.settings.gas
+            or (not objective.track and (costs or model.caps_biogas or objective.diminishing))
         )
 
     def step(self) -> StepRecord:
         twin, model = self._plant.twin, self._config.model
         time = len(self._history) * self._period
         conditions = twin.model.schedule.average(time + np.array([0.0, self._period]))
-        truth = self._true_state() | aim_values(conditions)
-        truth |= named(
-            self._aimed, self._baseline.twin.state[SUBSTRATE, self._has_aim], ".baseline"
-        )
+        other = self._baseline.twin
+        truth = _true_state(twin) | aim_values(conditions)
+        truth |= named(self._aimed, other.state[self._has_aim], ".baseline")
+        truth |= named(model.stores.signals, other.levels, ".baseline")
         record = self._loop.step(time)
         self._baseline.act(conditions)
         try:
             self._plant.advance(self._period)
-            self._baseline.twin.advance(self._period)
+            other.advance(self._period)
         except SimulationError as error:
             raise GradostatError(f"on day {time:g}, {error}") from None
 
         truth |= named(model.state_signals, twin.applied, "_in")
         truth |= named(model.pumps.signals, twin.pumps.astype(float))
-        truth |= named(model.feed_signals, self._baseline.twin.applied[model.decided], ".baseline")
+        truth |= named(model.feed_signals, other.applied[model.decided], ".baseline")
+        truth |= named(model.draws.signals, twin.drawn)
+        truth |= named(model.draws.signals, other.drawn, ".baseline")
         truth |= self._rate_values(self._score.count(conditions), "")
         truth |= self._rate_values(self._baseline_score.count(conditions), ".baseline")
         believed = self._believed(record)
@@ -153,22 +161,33 @@ class _Run:
             "days": len(history) * self._period,
             "biogas_unit": config.model.biogas_unit,
             "seed": config.settings.simulator.seed,
-            "baseline": self._dose.description,
+            "baseline": self._feeds.description,
             "knew_future": knew,
             "forecast": sentence,
+            "sensors": self._plant.instruments.description(),
+            "currency": config.currency,
         }
+        if config.model.stores.holder is not None:
+            figures |= self._split(figures["net_revenue"] - figures["baseline_net_revenue"])
         mean = self._plant.twin.model.schedule.average(np.array([0.0, figures["days"]]))
-        trace = Trace.periodic(history, history.times, self._period, self._true_state())
+        trace = Trace.periodic(history, history.times, self._period, _true_state(self._plant.twin))
         return SimulationResult(summary | figures, PlantOutline.of(config, mean), trace)
 
-    def _true_state(self) -> dict[str, float]:
-        twin = self._plant.twin
-        store = {} if twin.store_level is None else {"store.level": twin.store_level}
-        return named(twin.model.state_signals, twin.state) | store
+    def _split(self, gain: float) -> dict[str, float | None]:
+        """The engine's part is what scheduling it would have added on the baseline's gas."""
+        gas = self._history.column("biogas_rate.baseline")
+        scheduled = scheduled_earnings(self._baseline.twin.model, gas, self._period)
+        if scheduled is None:
+            return {"engine_gain": None, "feeding_gain": None}
+        by_engine = scheduled - self._baseline_score.users_earnings()
+        return {"engine_gain": by_engine, "feeding_gain": gain - by_engine}
 
     def _rate_values(self, rates: Rates, suffix: str) -> dict[str, float]:
-        supplied = np.where(self._config.model.decided.any(axis=1), rates.doses.sum(axis=1), np.nan)
-        values = {f"biogas_rate{suffix}": rates.biogas} | named(SUPPLIES[:WATER], supplied, suffix)
+        model = self._config.model
+        supplied = np.where(model.decided.any(axis=1), rates.doses.sum(axis=1), np.nan)
+        values = {f"biogas_rate{suffix}": rates.biogas}
+        values |= named(model.supplies[:WATER], supplied, suffix)
+        values |= named(model.stores.names, rates.spills, f".spill{suffix}")
         return values | ({f"revenue_rate{suffix}": rates.revenue} if self._priced else {})
 
     def _believed(self, record: StepRecord) -> Row:
@@ -178,8 +197,8 @@ class _Run:
         for state in model.state_signals:
             if state in row.values:
                 row.values[f"{state}.estimate"] = row.values.pop(state)
-        for feed in model.feed_signals:
-            row.values.pop(f"{feed}.actual", None)
+        for decision in model.decision_signals:
+            row.values.pop(f"{decision}.actual", None)
         if not self._config.settings.simulator.noise:
             row.values.pop("biogas_rate.measured", None)
         return row
@@ -193,6 +212,12 @@ class _Run:
             self._solvers[plan.solver] += 1
             self._fallbacks += plan.fell_back
             self._repairs += plan.repaired
+
+
+def _true_state(twin: Twin) -> dict[str, float]:
+    return named(twin.model.state_signals, twin.state) | named(
+        twin.model.stores.signals, twin.levels
+    )
 
 
 def _largest(values: Floats) -> float | None:

@@ -89,7 +89,7 @@ class Program:
             return self._active[stale][name]
         if frozen := self.fault("frozen", tag):
             return Sample(self._active[frozen][name].value, self.time)
-        if name in self._local:
+        if name in self._remote or not math.isnan(self._local.get(name, math.nan)):
             return Sample(self._remote.get(name, self._local[name]), self.time)
         return Sample(self._own[name] if name in self._own else self._signal(name), self.time)
 
@@ -164,6 +164,8 @@ class Program:
             if not (permit and self._is_true(self.tags[name].enable)):
                 self._remote.pop(name, None)
             value = self._remote[name] if remote and name in self._remote else self._local[name]
-            if value != self._applied[name]:
+            if value != self._applied[name] and not (
+                math.isnan(value) and math.isnan(self._applied[name])
+            ):
                 self._process.set(name, value)
                 self._applied[name], self._signals = value, None

@@ -38,8 +38,9 @@ class TagSpec:
     limit, or the one named "permit") is the PLC's own, and any client may write it.
 
     `initial` is an operator value's first value (default 1), or a setpoint's local value (default:
-    the process's at the start). `enable` names the operator value that, when false, keeps this
-    setpoint local. Tags with one `node` and an `index` each make up an array.
+    the process's at the start; NaN leaves it to the process's own control). `enable` names the
+    operator value that, when false, keeps this setpoint local.
+    Tags with one `node` and an `index` each make up an array.
     """
 
     name: str

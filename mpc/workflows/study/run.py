@@ -14,6 +14,11 @@ from mpc.workflows.study.jobs import Blobs, Job, RunResult
 from mpc.workflows.study.local import run_locally, usable_cores
 
 _FORMAT = 1
+_GAINS = ("biogas", "revenue", "net_biogas", "net_revenue")
+_SPREAD = (
+    *(name for key in _GAINS for name in (key, f"{key}_gain")),
+    *("energy", "flared", "starts", "violation_steps", "failed_steps"),
+)
 
 
 def resume(runs: Sequence[Run], folder: Path) -> int:
@@ -79,7 +84,7 @@ def _path(folder: Path, job: Job) -> Path:
 def _figures(summary: dict[str, Any]) -> dict[str, Any]:
     gains = {
         f"{key}_gain": (summary[key] - baseline) / abs(baseline)
-        for key in ("biogas", "revenue")
+        for key in _GAINS
         if (baseline := summary.get(f"baseline_{key}"))
     }
     return summary | gains
@@ -88,14 +93,7 @@ def _figures(summary: dict[str, Any]) -> dict[str, Any]:
 def _spreads(group: list[dict[str, Any]]) -> dict[str, Any]:
     done = [entry for entry in group if entry["status"] == "ok"]
     spreads = {"values": group[0]["values"], "runs": len(group), "finished_runs": len(done)}
-    for key in (
-        "biogas",
-        "biogas_gain",
-        "revenue",
-        "revenue_gain",
-        "violation_steps",
-        "failed_steps",
-    ):
+    for key in _SPREAD:
         if numbers := [entry[key] for entry in done if key in entry]:
             spreads[key] = {
                 "mean": fmean(numbers),
