@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from mpc.config.estimator import MEASURED_KINDS
 from mpc.config.faults import Fault, Location
 from mpc.config.log import log_dimension
 from mpc.config.section import suggestion
@@ -26,6 +25,13 @@ def inflow_kinds(channels: Channels) -> dict[str, str]:
         for group, kind in kinds.items()
         for name in channels.names[channels.groups[group]]
     }
+
+
+def store_inflows(model: Gradostat) -> dict[str, bool]:
+    """Each feed store's `<store>.inflow`, and whether the store must take it."""
+    stores, liquid = model.stores, model.stores.is_liquid
+    each = zip(stores.names, stores.must_take.tolist(), liquid, strict=True)
+    return {f"{name}.inflow": must_take for name, must_take, is_liquid in each if is_liquid}
 
 
 def measured_kinds(model: Gradostat) -> dict[str, str]:

@@ -1,18 +1,20 @@
 """The decisions, pumps and heartbeat as tags: reading them back, and writing in a safe order."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from math import inf, isfinite
 from typing import Any
 
 import numpy as np
 
+from mpc.control.decisions import draws_of, highest
 from mpc.control.moves import Move
 from mpc.control.rounding import fitted_to_tags
 from mpc.control.setpoint import Setpoint
 from mpc.control.supervisor import Outcome, StepFailed
 from mpc.model.arrays import Flags, Floats
+from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME
 from mpc.plants.protocol import Plant
 
@@ -29,18 +31,30 @@ class Sent:
 
 
 class Actuators:
-    """Every array is (decisions,), in the order of `names`."""
+    """Every array is (decisions,), in the order of `names`.
+
+    The `advised` decisions have no tag. They are never written, and taken to do as advised unless
+    a read-back says otherwise.
+    """
 
     def __init__(
         self,
-        names: Sequence[str],
-        pumps: Sequence[str],
+        model: Gradostat,
         plant: Plant,
         period: float,
         tolerance: float,
+        advised: Collection[str] = (),
     ) -> None:
-        self.names, self._pumps, self._plant, self._period = names, pumps, plant, period
-        self._setpoints = {name: Setpoint(name, period, tolerance) for name in names}
+        self.names, self._pumps = model.decision_signals, model.pumps.signals
+        self._plant, self._period = plant, period
+        self._advised = np.array([name in advised for name in self.names], dtype=bool)
+        self._setpoints = {name: Setpoint(name, period, tolerance) for name in self.names}
+        if len(draws := model.draws):
+            spans = draws_of(model, highest(model))
+            for name, least, span in zip(draws.signals, draws.min_running, spans, strict=True):
+                # A flow meter errs by a share of its span, however little has been asked so far.
+                self._setpoints[name].min_running = float(least)
+                self._setpoints[name].largest = float(span)
         self._running_since: dict[str, float] = {}
         self._expected: dict[str, float] = {}
         self._expected_until = -inf
@@ -57,7 +71,7 @@ class Actuators:
         self._expected = {}
         strays = {}
         for (name, setpoint), is_ours in zip(self._setpoints.items(), ours, strict=True):
-            setpoint.read_back(values, doubted, expected.get(name) if is_ours else None)
+            setpoint.read_back(time, values, doubted, expected.get(name) if is_ours else None)
             if setpoint.strays:
                 strays[name] = f"{expected[name]:g} was written, and {setpoint.acting:g} acts"
         for pump in self._pumps:
@@ -105,14 +119,25 @@ class Actuators:
     def resting(self, time: float) -> Flags:
         return np.array([each.rests(time) for each in self._setpoints.values()], dtype=bool)
 
+    def run_time(self, time: float) -> Floats:
+        """How long each has been above 0."""
+        return np.array([setpoint.run_time(time) for setpoint in self._setpoints.values()])
+
     def pump_run_time(self, time: float) -> Floats | None:
         pumps, since = self._pumps, self._running_since
         if not pumps:
             return None
         return np.array([max(time - since[p], SAME_TIME) if p in since else 0.0 for p in pumps])
 
+    def assume(self, time: float, move: Move) -> None:
+        """Take those that are only advised, and that nothing shows, to do as `move` has it."""
+        for name, value in self._named(move.values, move.chosen & self._advised).items():
+            if not self._setpoints[name].shown:
+                self._setpoints[name].wrote(time, value)
+
     def write(self, time: float, move: Move, sent: Sent) -> None:
         """Round, check, and send what falls before what rises, so that no budget is overdrawn."""
+        move = replace(move, chosen=move.chosen & ~self._advised)
         if hasattr(self._plant, "representable"):
             move, unfit = fitted_to_tags(move, self.names, self._plant.representable)
             sent.refused |= unfit
@@ -120,10 +145,13 @@ class Actuators:
             raise StepFailed(Outcome.REJECTED, "the tags can hold no move within the limits")
         falling = move.values < self.start
         self._send(time, self._named(move.values, move.chosen & falling), sent)
-        rest = self._named(move.values, move.chosen & ~falling)
-        if sent.refused and self._overdraws(move, sent.refused):
-            sent.refused |= dict.fromkeys(rest, "withheld, to stay within the supply")
-            rest = {}
+        rising = move.chosen & ~falling
+        if sent.refused:
+            withheld = rising & self._overdrawing(move, sent.refused)
+            reason = "withheld, to stay within the supply"
+            sent.refused |= dict.fromkeys(compress(self.names, withheld), reason)
+            rising &= ~withheld
+        rest = self._named(move.values, rising)
         if move.pumps is not None:
             rest |= zip(self._pumps, map(float, move.pumps), strict=True)
         self._send(time, rest, sent)
@@ -140,8 +168,10 @@ class Actuators:
         self._expected_until = time + _FOLLOWED_PERIODS * self._period
 
     def snapshot(self) -> dict[str, Any]:
+        since = {name: each.running_since for name, each in self._setpoints.items()}
         return {
-            "running_since": dict(self._running_since),
+            "running_since": self._running_since
+            | {n: t for n, t in since.items() if t is not None},
             "expected": dict(self._expected),
             "expected_until": self._expected_until if self._expected else None,
             "setpoints": {
@@ -152,7 +182,10 @@ class Actuators:
         }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        self._running_since = dict(snapshot["running_since"])
+        since = snapshot["running_since"]
+        self._running_since = {pump: since[pump] for pump in self._pumps if pump in since}
+        for name, setpoint in self._setpoints.items():
+            setpoint.running_since = since.get(name)
         if expected := snapshot.get("expected"):
             self._expected, self._expected_until = dict(expected), snapshot["expected_until"]
         for name, (moved_at, largest, strays) in snapshot.get("setpoints", {}).items():
@@ -175,11 +208,12 @@ class Actuators:
             else:
                 self._switch(name, bool(value), time)
 
-    def _overdraws(self, move: Move, refused: Collection[str]) -> bool:
-        """Whether a budget breaks while the `refused` stay where they are."""
+    def _overdrawing(self, move: Move, refused: Collection[str]) -> Flags:
+        """The decisions on a budget that breaks while the `refused` stay where they are."""
         stuck = np.array([name in refused for name in self.names])
         mixed = np.where(stuck, np.fmax(self.acting, move.limits.base), move.values)
-        return bool((move.limits.drawn(mixed) > move.limits.most * (1 + 1e-9)).any())
+        broken = move.limits.drawn(mixed) > move.limits.most * (1 + 1e-9)
+        return np.asarray(move.limits.draws[broken].any(axis=0))
 
     def _switch(self, pump: str, running: bool, time: float) -> None:
         if running:

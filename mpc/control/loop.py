@@ -16,20 +16,24 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.control.actuators import Actuators, Sent
+from mpc.control.decisions import draws_of, feeds_of, flat, max_moves, with_given, with_resting
 from mpc.control.estimate import Estimate
 from mpc.control.estimator import Estimator
 from mpc.control.forecast import Forecaster
-from mpc.control.moves import Move, MoveCheck, as_feeds, with_given, with_resting
+from mpc.control.guards import Guards
+from mpc.control.moves import Move, MoveCheck
 from mpc.control.operator_limits import narrowed
+from mpc.control.recent_draws import RecentDraws
 from mpc.control.record import StepRecord, listed
 from mpc.control.store import StoreGauge
 from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
 from mpc.control.switches import Switches
 from mpc.control.validation import Measurements, Validator
 from mpc.errors import InfeasibleError, SolverError
-from mpc.model.arrays import Floats
+from mpc.model.arrays import Flags, Floats
 from mpc.model.conditions import Conditions
 from mpc.model.schedule import SAME_TIME
+from mpc.model.stores import HOLDER
 from mpc.optimize.situation import Plan, Situation
 from mpc.plants.protocol import Plant, PlantUnreachable, Reading
 
@@ -54,6 +58,13 @@ def planner_arguments(config: Config) -> tuple[Any, ...]:
     """The positional arguments of the `Planner` that suits a closed loop; it also needs `soft`."""
     solver = config.settings.solver
     return config.model, config.loop_horizon(), solver.name, solver.bounds
+
+
+def advised_users(config: Config) -> list[str]:
+    """The signals of the gas users that a real plant has no tag for."""
+    draws, opcua = config.model.draws, config.settings.opcua
+    users = compress(draws.signals, ~draws.is_feeder)
+    return [signal for signal in users if opcua and signal not in opcua.tags]
 
 
 @dataclass(eq=False)
@@ -92,22 +103,27 @@ class Loop:
         self._plant, self._planner = plant, planner
         self._estimator = Estimator(config)
         self._forecaster = Forecaster(config)
-        self._store = StoreGauge(model.store, self._period)
+        self._store = StoreGauge(model.stores, self._period)
+        self._recent = RecentDraws(model.draws.signals, self._period)
+        self._guards = Guards(config)
         self._validator = Validator(config, self._estimator.late_signals)
         self._actuators = Actuators(
-            model.feed_signals, model.pumps.signals, plant, self._period, settings.follow_tolerance
+            model, plant, self._period, settings.follow_tolerance, advised_users(config)
         )
         hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
         self._supervisor = Supervisor(
             active,
             min(hold, float(horizon.edges[-1]) - self._period),
-            has_fallback=bool((model.decided & ~np.isnan(model.fallback)).any()),
+            has_fallback=bool(
+                len(model.draws) or (model.decided & ~np.isnan(model.fallback)).any()
+            ),
         )
         self.mode = Mode.STANDBY if active else Mode.ADVISORY
         self._last_plan: Plan | None = None
         self._planned_at = -inf
         self._clock_set = 0.0
         self._last_period: tuple[float, Conditions] | None = None
+        self._gas = 0.0
 
     def step(self, time: float) -> StepRecord:
         """Control the period that starts at `time`, in days. No fault of the plant raises."""
@@ -133,8 +149,13 @@ class Loop:
             switches &= Switches.read(self._actuators.names, latest, doubted)
             conditions = narrowed(conditions, limits)
             check = self._pose(step, switches, conditions, estimate)
-        move, sent = self._apply(step, switches, check, move, "heartbeat" in (readings or ()))
-        acting = self._hold(step.time, conditions)
+        move, sent = self._apply(step, measured, switches, check, move)
+        if move:
+            self._actuators.assume(step.time, move)
+        now, acting = self._hold(step.time, conditions)
+        model, recent = self._model, check.situation.recent_draws
+        starts = model.draws.switches & (now.draws[0] > 0)
+        starts &= recent is not None and len(recent) > 0 and recent[-1] == 0
         return StepRecord(
             time=time,
             mode=self.mode.value,
@@ -146,10 +167,17 @@ class Loop:
             estimate=estimate,
             plan=plan,
             limits=move.feed_limits if move else None,
-            feeds=as_feeds(self._model, move.values, move.feed_limits.base) if move else None,
+            feeds=feeds_of(model, move.values, move.feed_limits.base) if move else None,
             pumps=move.pumps if move else None,
             acting=acting,
-            store_level=self._store.level,
+            draw_limits=move.draw_limits if move else None,
+            draws=draws_of(model, move.values) if move else None,
+            conditions=now,
+            starts=starts,
+            revenue_rate=_revenue_rate(now, starts, self._period) if len(starts) else None,
+            levels=self._store.levels,
+            spills=self._store.spills,
+            guards=self._guards.each,
             written=sent.accepted,
             seconds=seconds,
         )
@@ -168,7 +196,8 @@ class Loop:
         self._clock_set = float(snapshot.get("clock_set", 0.0))
         for name, part in self._remembering().items():
             try:
-                part.restore(snapshot[name])
+                if name in snapshot:
+                    part.restore(snapshot[name])
             except (LookupError, TypeError, ValueError) as error:
                 logger.warning("The %s cannot resume, and starts afresh: %s", name, error)
 
@@ -183,6 +212,9 @@ class Loop:
     def _validate(self, step: _Step, readings: Mapping[str, Reading] | None) -> Measurements:
         measured = self._validator.validate(step.time, readings, self._clock_set)
         step.warn(Alarm.MEASUREMENT, measured.doubts)
+        self._guards.update(measured.values, measured.expired)
+        if alarm := self._guards.alarm:
+            step.alarms[Alarm.GUARD.value] = alarm
         return measured
 
     def _read_back(
@@ -193,19 +225,20 @@ class Loop:
         if self._last_period and (strays or (self.mode.beats and actuators.jumped)):
             self._hold(*self._last_period)  # It was not as we had thought.
         if self._supervisor.active and switches.permit:
-            max_move = conditions.max_move[0][self._model.decided]
+            max_move = max_moves(self._model, conditions)
             untracked = actuators.untracked(measured.values, ~ours, max_move)
             step.warn(Alarm.NOT_FOLLOWED, strays | untracked)
 
     def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
         if (missed := self._store.unwatched(step.time)) is not None:
             past = self._forecaster.scheduled(step.time + self._clock_set + missed)
-            feeds = np.fmax(as_feeds(self._model, self._actuators.acting, nan), past.base)
-            self._store.catch_up(missed, past, feeds)
-        self._store.update(step.time, measured.values.get("store.level"))
+            self._store.catch_up(missed, *self._as_it_acts(past))
+        self._store.update(step.time, measured.values)
+        self._validator.compare(self._store.surprises)
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
+            self._gas = float(estimate.biogas.sum())
         return estimate
 
     def _pose(
@@ -220,19 +253,24 @@ class Loop:
             step.alarms[Alarm.FORECAST.value] = self._forecaster.problem
         model, actuators = self._model, self._actuators
         situation = Situation(
-            conditions,
-            estimate.kinetics if estimate else self._model.kinetics,
+            self._guards.narrowed(conditions),
+            estimate.reactions if estimate else model.reactions,
             state=estimate.state if estimate else None,
-            last_feeds=as_feeds(model, actuators.start, nan),
-            store_level=self._store.level,
+            last_feeds=feeds_of(model, actuators.start, nan),
+            levels=self._store.levels,
             gas_bias=estimate.gas_bias if estimate else None,
             drift=estimate.drift if estimate else None,
-            pump_run_time=self._actuators.pump_run_time(step.time),
+            pump_run_time=actuators.pump_run_time(step.time),
+            time=step.time + self._clock_set,
+            last_draws=draws_of(model, actuators.start),
+            draw_run_time=draws_of(model, actuators.run_time(step.time)),
+            recent_draws=self._recent.before(step.time) if len(model.draws) else None,
+            draw_caution=self._guards.caution,
         )
-        acting = self._acting(conditions)[model.decided]
+        acting = self._acting(conditions)
         situation = with_resting(model, situation, actuators.resting(step.time))
         situation = with_given(model, self._period, situation, ~switches.automatic, acting)
-        return MoveCheck(model, self._period, situation, switches.automatic)
+        return MoveCheck(model, self._period, situation, switches.automatic, self._gas)
 
     def _plan(
         self, step: _Step, measured: Measurements, check: MoveCheck
@@ -270,10 +308,10 @@ class Loop:
     def _apply(
         self,
         step: _Step,
+        measured: Measurements,
         switches: Switches,
         check: MoveCheck,
         move: Move | None,
-        has_heartbeat: bool,
     ) -> tuple[Move | None, Sent]:
         """Settle the mode, and write what it calls for. Returns the move advised or sent."""
         sent = Sent()
@@ -284,9 +322,10 @@ class Loop:
         if not self.mode.writes:
             return move, sent
         try:
-            move = self._move_of_mode(check, move, age)
+            move = self._move_of_mode(measured, check, move, age)
             self._actuators.write(step.time, move, sent)
             if self.mode.beats and not sent.refused:
+                has_heartbeat = "heartbeat" in measured.values or "heartbeat" in measured.doubts
                 self._actuators.beat(step.time, has_heartbeat, sent)
         except StepFailed as error:
             if step.outcome is Outcome.OK:
@@ -301,35 +340,57 @@ class Loop:
             step.fail(Outcome.REFUSED, Alarm.WRITE_REFUSED, f"refused: {listed(sent.refused)}")
         return move, sent
 
-    def _move_of_mode(self, check: MoveCheck, planned: Move | None, age: float) -> Move:
-        if planned is not None:
-            return check.refitted(planned)
+    def _move_of_mode(
+        self, measured: Measurements, check: MoveCheck, planned: Move | None, age: float
+    ) -> Move:
         if self.mode is Mode.FALLBACK or self._last_plan is None:
-            return check.fallback(self._acting(check.situation.conditions)[self._model.decided])
+            holder_known = f"{HOLDER}.level" not in measured.expired
+            return check.fallback(self._acting(check.situation.conditions), holder_known)
+        if planned is not None:
+            return check.refitted(planned, self._last_plan)
         if (check.unanchored & self._actuators.blind).any():
             raise StepFailed(Outcome.BAD_DATA, "it is not known where the held plan starts from")
         return check.later_of(self._last_plan, age)
 
-    def _acting(self, conditions: Conditions) -> Floats:
-        """(species, tanks): the feeds that reach the tanks, as far as is known."""
-        return np.fmax(as_feeds(self._model, self._actuators.acting, nan), conditions.base[0])
+    def _as_it_acts(self, conditions: Conditions) -> tuple[Conditions, Floats]:
+        """`conditions` with the draws that act, as far as is known, and the feeds that do."""
+        model, acting = self._model, self._actuators.acting
+        if len(draws := draws_of(model, acting)):
+            conditions = conditions.with_groups(
+                draws=np.where(np.isnan(draws), conditions.draws, draws)
+            )
+        return conditions, np.fmax(feeds_of(model, acting, nan), conditions.base)
 
-    def _hold(self, time: float, conditions: Conditions) -> Floats:
+    def _acting(self, conditions: Conditions) -> Floats:
+        """(decisions,)"""
+        now, feeds = self._as_it_acts(conditions[:1])
+        return flat(self._model, feeds[0], now.draws[0])
+
+    def _hold(self, time: float, conditions: Conditions) -> tuple[Conditions, Floats]:
         """Tell the estimator what really acts from `time` on: it need not be what was planned."""
         now = conditions[:1]
         if (run_time := self._actuators.pump_run_time(time)) is not None:
             now = now.with_open(self._model.network.pumps, run_time > 0)
-        acting = self._acting(now)
-        self._estimator.hold(now, acting)
-        self._store.hold(now, acting)
         self._last_period = time, now
-        return acting
+        now, (feeds,) = self._as_it_acts(now)
+        self._estimator.hold(now, feeds)
+        self._store.hold(now, feeds, self._gas)
+        self._recent.note(time, now.draws[0])
+        return now, feeds
 
     def _remembering(self) -> dict[str, Any]:
         return {
             "estimator": self._estimator,
             "forecaster": self._forecaster,
             "store": self._store,
+            "recent_draws": self._recent,
+            "guards": self._guards,
             "validator": self._validator,
             "actuators": self._actuators,
         }
+
+
+def _revenue_rate(now: Conditions, starts: Flags, period: float) -> float:
+    draws = now.network.draws
+    earned = (now.draws[0] * now.draw_price[0]) @ draws.billed_per_unit
+    return float(earned - draws.start_cost @ starts / period)

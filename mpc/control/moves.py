@@ -1,15 +1,15 @@
-"""From what is wanted to a move that the period's limits admit.
-
-The decisions are one flat vector, in the order of their signals. Only the functions at the end
-know that they are feeds.
-"""
+"""From what is wanted to a move that the period's limits admit."""
 
 from dataclasses import dataclass, replace
+from math import nan
 
 import numpy as np
 
+from mpc.control.decisions import draws_of, flat, max_moves, with_given
+from mpc.control.level_rules import LevelRules
 from mpc.control.supervisor import Outcome, StepFailed
-from mpc.model.arrays import SUBSTRATE, Flags, Floats
+from mpc.model.arrays import Flags, Floats
+from mpc.model.draw_limits import draw_limits
 from mpc.model.feed_limits import FeedLimits
 from mpc.model.gradostat import Gradostat
 from mpc.model.limits import Limits
@@ -18,6 +18,7 @@ from mpc.optimize.situation import Plan, Situation
 
 # A solver misses a limit by its tolerance. A plan that misses by this share is wrong.
 _WRONG = 1e-2
+_PLENTY = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,44 +33,66 @@ class Move:
     pumps: Flags | None
     limits: Limits
     feed_limits: FeedLimits
-    """The same limits by species and tank, for the record."""
+    draw_limits: Limits | None
+    """These two are the parts of `limits`, for the record."""
 
 
 @dataclass(frozen=True, eq=False)
 class MoveCheck:
     """The limits as they stand in one period. `automatic` marks the decisions not in manual.
 
-    Each method that gives a move raises StepFailed if none is admitted.
+    `gas` is what the tanks are believed to make a day. Each method that gives a move raises
+    StepFailed if none is admitted.
     """
 
     model: Gradostat
     period: float
     situation: Situation
     automatic: Flags
+    gas: float
 
     def first_of(self, plan: Plan) -> Move:
-        planned = planned_values(self.model, plan)
+        planned = flat(self.model, plan.feeds, plan.draws)
         if not np.isfinite(planned).all():
             raise StepFailed(Outcome.REJECTED, "the plan holds a value that is not finite")
-        move = self._nearest(planned[0], self.automatic, self._pumps(plan, 0))
-        miss = np.abs(move.values - planned[0]).max(initial=0.0)
-        if miss > _WRONG * max(plan.feeds[0].max(), plan.states[0].max(), 1e-6):
-            raise StepFailed(Outcome.REJECTED, f"the plan misses a limit by {miss:g}")
+        # A plan may count on gas that is not there. That stops a user, but is no fault of the plan.
+        unstinted = replace(self, gas=_PLENTY)
+        move = unstinted._nearest(planned[0], self.automatic, self._pumps(plan, 0))
+        concentration = max(plan.feeds[0].max(), plan.states[0].max(), 1e-6)
+        sizes = np.full(self.model.decided.shape, concentration)
+        most = np.maximum(self.situation.conditions.draw_max[0], self.model.draws.min_running)
+        allowed = _WRONG * flat(self.model, sizes, np.maximum(most, 1e-2))
+        misses = np.abs(move.values - planned[0]) * self.automatic
+        if (wrong := misses > allowed).any():
+            raise StepFailed(
+                Outcome.REJECTED, f"the plan misses a limit by {misses[wrong].max():g}"
+            )
         return move
 
-    def refitted(self, move: Move) -> Move:
-        """A move that was checked against other limits, brought within these."""
-        return self._nearest(move.values, self.automatic, move.pumps)
+    def refitted(self, move: Move, plan: Plan) -> Move:
+        """The first move of `plan`, within these limits and the gas that the period brings."""
+        check = replace(self, gas=float(np.fmax(self.gas, plan.biogas[0].sum())))
+        return check._nearest(move.values, self.automatic, move.pumps)
 
     def later_of(self, plan: Plan, age: float) -> Move:
-        """What a plan made `age` days ago has for now, brought within today's limits."""
-        planned = planned_values(self.model, plan)
+        """What a plan made `age` days ago has for now, as far as today's limits and levels allow."""
+        planned = flat(self.model, plan.feeds, plan.draws)
         step = min(int(plan.edges.searchsorted(age + SAME_TIME)), len(planned)) - 1
-        return self._nearest(planned[step], self.automatic, self._pumps(plan, step))
+        wanted = planned[step]
+        if rules := self._level_rules():
+            draws_of(self.model, wanted)[:] = rules.corrected(draws_of(self.model, wanted))
+        return self._nearest(wanted, self.automatic, self._pumps(plan, step))
 
-    def fallback(self, acting: Floats) -> Move:
-        """What has no fallback, or no known value to move from, stays and keeps drawing."""
-        fallback = self.model.fallback[self.model.decided]
+    def fallback(self, acting: Floats, holder_known: bool) -> Move:
+        """What has no fallback, or no known value to move from, stays and keeps drawing.
+
+        A draw has a fallback of its own wherever leaving it alone would do harm.
+        """
+        model, rules = self.model, self._level_rules()
+        draws = model.draws.fallback
+        if rules:
+            draws = rules.fallback(draws_of(model, acting), holder_known)
+        fallback = flat(model, model.fallback, draws)
         chosen = self.automatic & ~np.isnan(fallback) & ~self.unanchored
         if not chosen.any():
             raise StepFailed(Outcome.BAD_DATA, "no fallback can be written")
@@ -78,9 +101,16 @@ class MoveCheck:
     @property
     def unanchored(self) -> Flags:
         """The automatic decisions that have a move limit, but no known value to move from."""
-        decided, last = self.model.decided, self.situation.last_feeds
-        limited = self.automatic & np.isfinite(self.situation.conditions.max_move[0][decided])
-        return limited if last is None else limited & np.isnan(last[decided])
+        model, last_feeds = self.model, self.situation.last_feeds
+        if last_feeds is None:
+            last_feeds = np.full(model.decided.shape, nan)
+        last = flat(model, last_feeds, _or_else(self.situation.last_draws, len(model.draws), nan))
+        limited = np.isfinite(max_moves(model, self.situation.conditions))
+        return self.automatic & limited & np.isnan(last)
+
+    def _level_rules(self) -> LevelRules | None:
+        limits = self._draw_limits(self.situation)
+        return limits and LevelRules(self.model, self.period, self.situation, limits, self.gas)
 
     def _pumps(self, plan: Plan, step: int) -> Flags | None:
         run_time = self.situation.pump_run_time
@@ -92,58 +122,34 @@ class MoveCheck:
     def _nearest(self, wanted: Floats, chosen: Flags, pumps: Flags | None) -> Move:
         left_alone = self.automatic & ~chosen
         situation = with_given(self.model, self.period, self.situation, left_alone, wanted)
-        feed_limits = _feed_limits(self.model, self.period, situation, pumps)
-        limits = feed_limits.flat.only(self.model.decided.ravel())
+        of_feeds, of_draws = self._feed_limits(situation, pumps), self._draw_limits(situation)
+        limits = of_feeds.flat.only(self.model.decided.ravel())
+        if of_draws:
+            limits = limits.joined(of_draws)
         values = limits.nearest(wanted)
         if not limits.admits(values):
             raise StepFailed(Outcome.REJECTED, "the ranges and the supplies contradict")
-        return Move(values, chosen, pumps, limits, feed_limits)
+        return Move(values, chosen, pumps, limits, of_feeds, of_draws)
+
+    def _feed_limits(self, situation: Situation, pumps: Flags | None) -> FeedLimits:
+        now = situation.conditions
+        if situation.pump_run_time is not None:
+            running = situation.pump_run_time > 0 if pumps is None else pumps
+            now = now[:1].with_open(self.model.network.pumps, running)
+        return FeedLimits.of_period(now, self.period, situation.last_feeds, situation.levels)
+
+    def _draw_limits(self, situation: Situation) -> Limits | None:
+        if not (count := len(self.model.draws)):
+            return None
+        return draw_limits(
+            situation.conditions,
+            self.period,
+            _or_else(situation.last_draws, count, nan),
+            _or_else(situation.draw_run_time, count, 0.0),
+            _or_else(situation.levels, len(self.model.stores), 0.0),
+            self.gas,
+        )
 
 
-def planned_values(model: Gradostat, plan: Plan) -> Floats:
-    """(steps, decisions)"""
-    return plan.feeds[:, model.decided]
-
-
-def as_feeds(model: Gradostat, values: Floats, elsewhere: Floats | float) -> Floats:
-    """(species, tanks), from (decisions,)."""
-    feeds = np.full(model.decided.shape, elsewhere)
-    feeds[model.decided] = values
-    return feeds
-
-
-def with_given(
-    model: Gradostat, period: float, situation: Situation, given: Flags, values: Floats
-) -> Situation:
-    """The `given` decisions stay at `values`, and have the first call on supplies and store."""
-    if not given.any():
-        return situation
-    before, level = situation.conditions, situation.store_level
-    after = before.with_manual(
-        as_feeds(model, given.astype(float), 0.0) > 0, as_feeds(model, values, 0.0)
-    )
-    if level is not None:
-        left = before.deliveries - before.doses(after.base)[:, SUBSTRATE].sum(axis=1)
-        after = after.with_channels({"store.deliveries": np.maximum(left, 0.0)})
-        level = max(level + min(float(left[0]), 0.0) * period, 0.0)
-    return replace(situation, conditions=after, store_level=level)
-
-
-def with_resting(model: Gradostat, situation: Situation, resting: Flags) -> Situation:
-    """Those of the `resting` decisions that have a move limit make no move in this period."""
-    if not resting.any():
-        return situation
-    conditions = situation.conditions.with_channels({})
-    max_move = conditions.max_move[0]
-    max_move[(as_feeds(model, resting.astype(float), 0.0) > 0) & np.isfinite(max_move)] = 0.0
-    return replace(situation, conditions=conditions)
-
-
-def _feed_limits(
-    model: Gradostat, period: float, situation: Situation, pumps: Flags | None
-) -> FeedLimits:
-    now = situation.conditions
-    if situation.pump_run_time is not None:
-        running = situation.pump_run_time > 0 if pumps is None else pumps
-        now = now[:1].with_open(model.network.pumps, running)
-    return FeedLimits.of_period(now, period, situation.last_feeds, situation.store_level)
+def _or_else(values: Floats | None, count: int, otherwise: float) -> Floats:
+    return np.full(count, otherwise) if values is None else values

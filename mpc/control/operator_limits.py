@@ -9,7 +9,10 @@ from mpc.model.conditions import Channels, Conditions
 
 UNLIMITED = 1e20
 """A tag cannot hold infinity, so this much or more stands for no limit."""
-_GROUPS = ("feed_min", "feed_max", "supply_min", "supply_max", "max_substrate", "max_substrate_out")
+_GROUPS = (
+    *("feed_min", "feed_max", "draw_min", "draw_max"),
+    *("supply_min", "supply_max", "max_state", "max_release"),
+)
 
 
 def limit_names(channels: Channels) -> frozenset[str]:

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from mpc.control.estimate import Estimate
+from mpc.control.guards import Guard
 from mpc.control.sensors import Doubt
 from mpc.model.arrays import Flags, Floats
+from mpc.model.conditions import Conditions
 from mpc.model.feed_limits import FeedLimits
+from mpc.model.limits import Limits
 from mpc.optimize.situation import Plan
 from mpc.plants.protocol import Reading
 
@@ -31,15 +34,34 @@ class StepRecord:
     """This step's own plan; None if it failed."""
     limits: FeedLimits | None = None
     feeds: Floats | None = None
-    """(2, tanks): the checked feeds for this period, whether written or only advised."""
+    """(species, tanks): the checked feeds for this period, whether written or only advised."""
     pumps: Flags | None = None
     acting: Floats | None = None
-    """(2, tanks): the feeds believed to reach the tanks in this period, whoever chose them."""
-    store_level: float | None = None
+    """(species, tanks): the feeds believed to reach the tanks in this period, whoever chose them."""
+    draw_limits: Limits | None = None
+    draws: Floats | None = None
+    """(draws,): the checked flows and powers for this period, whether written or only advised."""
+    conditions: Conditions | None = None
+    """This period's, as one step, with the draws that are believed to act."""
+    starts: Flags | None = None
+    """(draws,): those that start in this period."""
+    levels: Floats | None = None
+    """(stores,), at the period's start."""
+    spills: Floats | None = None
+    """(stores,): what is reckoned to have been flared or turned away a day, in the period before."""
+    revenue_rate: float | None = None
+    """What the acting draws earn a day, less the cost of their starts."""
+    guards: tuple[Guard, ...] = ()
+    prices_known: float | None = None
+    """For how many days the prices are known, if the plan reaches further."""
     written: Mapping[str, float] = field(default_factory=dict)
     """The setpoints that the plant accepted."""
     seconds: float = 0.0
     """The time taken to validate, estimate, plan and check."""
+
+    @property
+    def acting_draws(self) -> Floats | None:
+        return None if self.conditions is None else self.conditions.draws[0]
 
 
 def listed(by_name: Mapping[str, object], most: int = 8) -> str:

@@ -21,7 +21,8 @@ def fitted_to_tags(
     move: Move, names: Sequence[str], representable: Representable
 ) -> tuple[Move, dict[str, str]]:
     """The move in values that the tags can hold, and the reason for each tag that holds none."""
-    limits, values, chosen, unfit = move.limits, move.values.copy(), move.chosen.copy(), {}
+    limits = move.limits.as_switched(move.values)
+    values, chosen, unfit = move.values.copy(), move.chosen.copy(), {}
     for at in np.flatnonzero(move.chosen).tolist():
         low, high = float(limits.low[at]), float(limits.high[at])
         value = float(values[at]) if values[at] > _SOLVER_DUST else low

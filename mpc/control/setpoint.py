@@ -2,22 +2,29 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from math import inf, nan
+from math import inf, isnan, nan
+
+from mpc.model.schedule import SAME_TIME
 
 # Steps this share of a period early, as by a caller's jitter, count as on time.
 _EARLY = 0.1
+_AT_REST = 0.1  # The share of its min_running below which a read-back is the meter's noise.
+_ROUNDED_UP = 1.001  # A tag may hold min_running as a little more.
 
 
 @dataclass(eq=False)
 class Setpoint:
-    """`tolerance` is the share of the largest value written by which a read-back may differ."""
+    """A read-back may differ by the share `tolerance` of `largest`, which no write has exceeded."""
 
     name: str
     period: float
     tolerance: float
+    min_running: float = 0.0
     acting: float = nan
     start: float = nan
     """Where the next move starts from; NaN if that is unknown."""
+    shown: bool = False
+    """Whether a trusted read-back shows what acts."""
     blind: bool = False
     """Whether it has read-backs, none of which can be trusted now."""
     jumped: bool = False
@@ -27,10 +34,15 @@ class Setpoint:
     """In how many steps in a row the plant did not show what was written."""
     next_move: float = -inf
     """The time from which it has a period's move again."""
+    running_since: float | None = None
     _disputed: bool = False
 
     def read_back(
-        self, values: Mapping[str, float], doubted: Collection[str], written: float | None
+        self,
+        time: float,
+        values: Mapping[str, float],
+        doubted: Collection[str],
+        written: float | None,
     ) -> None:
         """`written` is what the plant should show, or None if it was free to do otherwise.
 
@@ -39,9 +51,12 @@ class Setpoint:
         """
         tags = (f"{self.name}.actual", self.name)
         shown = [values[tag] for tag in tags if tag in values]
+        self.shown = bool(shown)
         self.blind = not shown and any(tag in doubted for tag in tags)
         thought = self.acting if written is None else written
         self.acting = shown[0] if shown else thought
+        if self.acting < _AT_REST * self.min_running:
+            self.acting = 0.0
         self.jumped = self.differs(self.acting, thought)
         strayed = written is not None and self.jumped
         self.strays = self.strays + 1 if strayed else 0
@@ -54,6 +69,10 @@ class Setpoint:
         else:
             own = values.get(self.name, written)
             self.start = written if self.differs(own, written) else min(own, written)
+        if self.start < self.min_running * _ROUNDED_UP:
+            self.start = self.min_running if self.start >= self.min_running / 2 else 0.0
+        if not isnan(self.start):
+            self._switch(time, self.start > 0)
 
     def differs(self, one: float, other: float) -> bool:
         return abs(one - other) > self.tolerance * self.largest + 1e-9
@@ -64,8 +83,18 @@ class Setpoint:
 
     def wrote(self, time: float, value: float) -> None:
         self.acting, self.largest = value, max(self.largest, value)
+        self._switch(time, value > 0)
         if self._is_due(time):
             self.next_move = max(time, self.next_move) + self.period
+
+    def run_time(self, time: float) -> float:
+        return 0.0 if self.running_since is None else max(time - self.running_since, SAME_TIME)
+
+    def _switch(self, time: float, running: bool) -> None:
+        if not running:
+            self.running_since = None
+        elif self.running_since is None:
+            self.running_since = time
 
     def _is_due(self, time: float) -> bool:
         return time >= self.next_move - _EARLY * self.period

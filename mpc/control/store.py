@@ -1,63 +1,94 @@
-"""The co-substrate store's level, whether or not it is measured."""
+"""The levels of the stores and the gas holder, whether or not they are measured."""
 
 from collections.abc import Mapping
+from math import nan
 from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats
+from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
-from mpc.model.gradostat import Store
+from mpc.model.stores import Stores
 
 _MOST_PIECES = 1000
+_NOTICEABLE = 0.15  # The share of its capacity that no level gains or loses unseen by its meter.
 
 
 class StoreGauge:
-    """Between measurements, the level follows from deliveries and doses. None if no store."""
+    """Between measurements, each level follows from what enters and what is drawn.
 
-    def __init__(self, store: Store | None, period: float) -> None:
-        self._store, self._period = store, period
-        self.level = store.initial if store else None
-        self._delivered = self._drawn = 0.0
+    Arrays are (stores,). `spills` is what did not fit since the last update, a day.
+    """
+
+    def __init__(self, stores: Stores, period: float) -> None:
+        self._stores, self._period = stores, period
+        self.levels = stores.initial.copy()
+        self.spills, self._entering, self._drawn, self._unseen = np.zeros((4, len(stores)))
         self._time: float | None = None
 
-    def hold(self, conditions: Conditions, feeds: Floats) -> None:
-        if self._store:
-            self._delivered = float(conditions.deliveries[0])
-            self._drawn = float(conditions.doses(feeds)[0, SUBSTRATE].sum())
+    def hold(self, conditions: Conditions, feeds: Floats, gas: float) -> None:
+        """What acts from the last update on: one step with its draws, and the gas made a day."""
+        if len(self._stores):
+            self._entering = conditions.deliveries[0] + gas * self._stores.is_holder
+            self._drawn = self._drawn_by(conditions, feeds)[0]
 
     def unwatched(self, time: float) -> Floats | None:
         """The edges of the periods that were missed before `time`, counted from it, if any were."""
-        if self._store is None or self._time is None:
-            return None
-        if (missed := round((time - self._time) / self._period) - 1) < 1:
+        if self._time is None or (missed := round((time - self._time) / self._period) - 1) < 1:
             return None
         return np.linspace(self._time + self._period - time, 0.0, min(missed, _MOST_PIECES) + 1)
 
     def catch_up(self, edges: Floats, conditions: Conditions, feeds: Floats) -> None:
-        """Reckon through missed periods. The larger of the doses before and after them counts."""
-        assert self._store and self.level is not None and self._time is not None
-        level = self._store.after(self.level, self._delivered - self._drawn, self._period)
-        drawn = np.maximum(conditions.doses(feeds)[:, SUBSTRATE].sum(axis=1), self._drawn)
-        for net_inflow, duration in zip(conditions.deliveries - drawn, np.diff(edges), strict=True):
-            level = self._store.after(level, float(net_inflow), float(duration))
-        self.level, self._time = level, None
+        """Reckon through missed periods. The larger of the draws before and after them counts."""
+        stores = self._stores
+        levels = stores.after(self.levels, self._entering - self._drawn, self._period)
+        entering = np.where(stores.is_holder, self._entering, conditions.deliveries)
+        drawn = np.maximum(self._drawn_by(conditions, feeds), self._drawn)
+        for net_inflow, duration in zip(entering - drawn, np.diff(edges), strict=True):
+            levels = stores.after(levels, net_inflow, float(duration))
+        self.levels, self._time = levels, None
 
-    def update(self, time: float, measured: float | None) -> None:
-        if self._store is None or self.level is None:
+    def update(self, time: float, values: Mapping[str, float]) -> None:
+        """`values` are the trusted readings."""
+        stores, before = self._stores, self.levels
+        if not len(stores):
             return
-        if measured is not None:
-            self.level = min(measured, self._store.capacity)
-        elif self._time is not None:
-            net_inflow = self._delivered - self._drawn
-            self.level = self._store.after(self.level, net_inflow, time - self._time)
+        duration = 0.0 if self._time is None else max(time - self._time, 0.0)
+        net_inflow = self._entering - self._drawn
+        reckoned = stores.after(before, net_inflow, duration)
+        measured = np.minimum([values.get(name, nan) for name in stores.signals], stores.capacity)
+        self.levels = np.where(np.isnan(measured), reckoned, measured)
+        if duration:
+            surplus = net_inflow - (stores.capacity - before) / duration
+            is_full = self.levels >= (1 - _NOTICEABLE) * stores.capacity
+            self.spills = np.maximum(surplus, 0.0) * is_full
+        # A meter may rest at either end, whatever the flows are thought to be.
+        still = (measured == before) & (measured > stores.least) & (measured < stores.capacity)
+        self._unseen = (self._unseen + reckoned - before) * still
         self._time = time
 
+    @property
+    def surprises(self) -> dict[str, float]:
+        """By signal: how far a level should have moved while its meter stood still, if far."""
+        far = np.flatnonzero(np.abs(self._unseen) > _NOTICEABLE * self._stores.capacity)
+        return {self._stores.signals[at]: float(self._unseen[at]) for at in far}
+
     def snapshot(self) -> dict[str, Any]:
-        return {"level": self.level, "time": self._time, "flows": [self._delivered, self._drawn]}
+        each = np.column_stack([self.levels, self._entering, self._drawn]).tolist()
+        return {"time": self._time, "stores": dict(zip(self._stores.names, each, strict=True))}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        if self._store and snapshot["level"] is not None:
-            self.level = min(snapshot["level"], self._store.capacity)
-            self._time = snapshot.get("time")
-            self._delivered, self._drawn = snapshot.get("flows", (0.0, 0.0))
+        if (known := snapshot.get("stores")) is None:  # The first release had one store.
+            known = {} if snapshot["level"] is None else {"store": (snapshot["level"], 0.0, 0.0)}
+        for at, name in enumerate(self._stores.names):
+            if name in known:
+                level, self._entering[at], self._drawn[at] = known[name]
+                self.levels[at] = min(level, self._stores.capacity[at])
+                self._time = snapshot.get("time")
+
+    def _drawn_by(self, conditions: Conditions, feeds: Floats) -> Floats:
+        """(steps, stores)"""
+        dosed = self._stores.dosed
+        doses = conditions.doses(feeds).sum(axis=2)[:, dosed] * (dosed >= 0)
+        drawn: Floats = conditions.draws @ conditions.network.drawn_from + doses
+        return drawn

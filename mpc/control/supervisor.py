@@ -49,6 +49,7 @@ class Alarm(StrEnum):
     WRITE_REFUSED = "write_refused"
     NOT_FOLLOWED = "not_followed"
     LIMIT = "limit"
+    GUARD = "guard"
     FORECAST = "forecast"
     CLOCK = "clock"
     OVERRUN = "overrun"

@@ -10,7 +10,9 @@ import numpy as np
 
 from mpc.config.daemon import SensorSection
 from mpc.config.load import Config
+from mpc.config.sensing import store_inflows
 from mpc.config.signals import Role
+from mpc.control.decisions import highest
 from mpc.control.estimate import Sample
 from mpc.control.observability import observability_warnings
 from mpc.control.operator_limits import crossed, limit_names
@@ -24,6 +26,7 @@ _DENSER_THAN_ANY_SLUDGE = 2000.0
 _BEYOND_ANY_PLANT = 1e12
 _METER_ERROR = 0.02  # The share of a tank's turnover by which measured flows may fail to balance.
 _OVERDOSE = 2.0  # An operator may dose past a feed's max, but not by this factor.
+_LEVEL_ERROR = 0.03  # The share of its capacity by which a level may read past empty or full.
 _SWITCHES = (Role.PERMIT, Role.ENABLE, Role.PUMP, Role.HEARTBEAT)
 
 
@@ -41,6 +44,8 @@ class Measurements:
     """The operators' limits; the last good value of one in doubt."""
     lost: list[str]
     """The signals in doubt that control needs, and that can be bridged no longer."""
+    expired: list[str]
+    """All the signals that have been in doubt for longer than the bridge, but for lab values."""
 
 
 def bridge_of(config: Config) -> float:
@@ -59,7 +64,10 @@ class Validator:
         channels = config.model.schedule.channels
         self._limits = limit_names(channels)
         self._flows = self._group("given_water") | self._group("rated_flow")
-        self._signed = self._group("price") | self._group("dose_cost")
+        self._signed = self._group("price") | self._group("dose_cost") | self._group("draw_price")
+        self._signed |= self._with_role(Role.GUARD)
+        self._levels = self._with_role(Role.STORE)
+        self._inflows = store_inflows(config.model)
         self._observed = self._with_role(Role.STATE, Role.GAS)
         self._channels = self._with_role(Role.CHANNEL)
         self._highest_concentration = max(_DENSER_THAN_ANY_SLUDGE, 1e3 * _concentration(config))
@@ -80,6 +88,8 @@ class Validator:
             sensor = self._sensors.get(name) or self._add_sensor(name)
             if doubt := sensor.doubt(time, reading):
                 doubts[name] = doubt
+                if name in self._levels and doubt.flaw is Flaw.OUT_OF_RANGE:
+                    self._good_at.setdefault(name, time)  # The config's `initial` bridges it.
                 continue
             value = reading.value
             values[name] = value if value >= 0 or name in self._signed else 0.0
@@ -94,8 +104,13 @@ class Validator:
         self._good_at |= dict.fromkeys(values, time)
         held = {name: v for name, v in self._held.items() if readings is None or name in readings}
         limits = {name: held.pop(name) for name in held.keys() & self._limits}
-        lost = self._lost(time, doubts, samples) if doubts else []
-        return Measurements(values, doubts, samples, held, limits, lost)
+        # An inflow comes in bursts, so its forecast stands in for it better than its last value.
+        held = {name: v for name, v in held.items() if name in values or name not in self._inflows}
+        oldest = time - self._bridge - SAME_TIME
+        expired = [name for name in doubts if self._good_at.get(name, -inf) < oldest]
+        lost = self._lost(expired, [*samples, *doubts]) if expired else []
+        expired = [name for name in expired if name not in self._late]
+        return Measurements(values, doubts, samples, held, limits, lost, expired)
 
     def recheck(
         self, time: float, readings: Mapping[str, Reading], doubted: Collection[str]
@@ -155,16 +170,15 @@ class Validator:
         own = channels.names[channels.groups["given_water"]][tank]
         return [own, *(f"{network.pipes[pipe]}.flow" for pipe in pipes)]
 
-    def _lost(self, time: float, doubts: Iterable[str], samples: Iterable[str]) -> list[str]:
+    def _lost(self, expired: Collection[str], read: Iterable[str]) -> list[str]:
         """Past the bridge, a sensor is missed only if the others see less without it.
 
         A lab signal is not missed: control does without it between samples anyway.
         """
-        oldest = time - self._bridge - SAME_TIME
-        expired = [name for name in doubts if self._good_at.get(name, -inf) < oldest]
-        lost = [name for name in expired if name in self._channels or name == "store.level"]
+        needed = (self._channels | self._levels).difference(self._inflows)
+        lost = [name for name in expired if name in needed]
         if gone := self._observed.intersection(expired) - self._late:
-            all_sensors = self._observed.intersection([*samples, *doubts])
+            all_sensors = self._observed.intersection(read)
             rest = all_sensors.difference(expired)
             if not rest or self._blind_spots(rest) not in ([], self._blind_spots(all_sensors)):
                 lost += sorted(gone)
@@ -175,29 +189,36 @@ class Validator:
         section = self._config.settings.supervisor.sensors.get(name)
         if role in _SWITCHES:
             self._signed |= {name}
-            high = inf
-        elif dimension == units.CONCENTRATION and name not in self._limits:
-            high = self._highest_concentration
-        else:
-            high = inf if name in self._limits else _BEYOND_ANY_PLANT
-        if role is Role.ACTUAL:
-            high = min(high, _OVERDOSE * self._highest[name.removesuffix(".actual")] or inf)
         self._sensors[name] = Sensor(
             section or SensorSection.model_construct(),
             dimension,
-            -high if name in self._signed else 0.0,
-            high,
+            *self._usual_range(name),
             self._period,
-            continuous=name in self._observed and name not in self._late,
+            continuous=name in self._observed | self._levels and name not in self._late,
         )
         return self._sensors[name]
 
+    def _usual_range(self, name: str) -> tuple[float, float]:
+        model, (role, dimension) = self._config.model, self._config.signals[name]
+        if role is Role.STORE:
+            capacity = float(model.stores.capacity[model.stores.signals.index(name)])
+            return -_LEVEL_ERROR * capacity, (1 + _LEVEL_ERROR) * capacity
+        if role is Role.GUARD and name.lower().rpartition(".")[2] == "ph":
+            return 0.0, 14.0
+        if role in _SWITCHES or name in self._limits:
+            high = inf
+        elif dimension == units.CONCENTRATION:
+            high = self._highest_concentration
+        else:
+            high = _BEYOND_ANY_PLANT
+        if role is Role.ACTUAL or name in model.draws.signals:
+            high = min(high, _OVERDOSE * self._highest[name.removesuffix(".actual")] or inf)
+        return -high if name in self._signed else 0.0, high
+
     @cached_property
     def _highest(self) -> dict[str, float]:
-        """The most that the config ever allows each decision."""
         model = self._config.model
-        each = [chunk.highest_feed.max(axis=0) for _, chunk in model.schedule.chunks()]
-        return dict(zip(model.feed_signals, np.max(each, axis=0)[model.decided], strict=True))
+        return dict(zip(model.decision_signals, highest(model).tolist(), strict=True))
 
     def _group(self, group: str) -> frozenset[str]:
         channels = self._config.model.schedule.channels
@@ -210,5 +231,6 @@ class Validator:
 def _concentration(config: Config) -> float:
     """The largest concentration that the config names."""
     mean = config.model.schedule.mean()
-    named = np.concatenate([config.model.initial, mean.lowest_feed[0], mean.highest_feed[0]])
+    parts = config.model.initial, mean.lowest_feed[0], mean.highest_feed[0], mean.contents[0]
+    named = np.hstack(parts)
     return float(named[np.isfinite(named)].max(initial=0.0))

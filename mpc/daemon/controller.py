@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mpc.config.load import Config
 from mpc.config.signals import tag_scales
 from mpc.control.estimator.tuning import lab_delays
@@ -113,14 +111,8 @@ class Deployment:
             "origin": self._origin,
             "loop": self.loop.snapshot(),
         }
-        if simulator := self._simulator:
-            model, twin, values = self.config.model, simulator.twin, simulator.values()
-            memory["simulator"] = {
-                "time": twin.time,
-                "state": twin.state.tolist(),
-                "store_level": twin.store_level,
-                "setpoints": {n: values[n] for n in (*model.feed_signals, *model.pumps.signals)},
-            }
+        if self._simulator:
+            memory["simulator"] = self._simulator.memory()
         return memory
 
     def resume(self, memory: Mapping[str, Any] | None, at: float | None = None) -> bool:
@@ -146,7 +138,8 @@ class Deployment:
         if self._simulator is None and not simulated:
             clock_set = self._resume_time(memory, at)
         elif self._simulator is not None and simulated and same_tanks:
-            self._resume_simulator(self._simulator, simulated)
+            self._simulator.restore(simulated)
+            self.time = self._simulator.twin.time
         else:
             logger.warning("The last run was of another plant: starting afresh")
             return False
@@ -174,15 +167,6 @@ class Deployment:
 
     def _doubt_clock(self, problem: str) -> None:
         self._clock_problem, self._clock_alarm_steps = problem, _CLOCK_ALARM_STEPS
-
-    def _resume_simulator(self, simulator: "SimulatedPlant", memory: Mapping[str, Any]) -> None:
-        twin = simulator.twin
-        self.time = twin.time = memory["time"]
-        twin.state = np.array(memory["state"])
-        if twin.store_level is not None and memory["store_level"] is not None:
-            twin.store_level = memory["store_level"]
-        simulator.advance(0.0)
-        simulator.write(memory["setpoints"])
 
     def _make_plant(self) -> "OpcUaPlant | SimulatedPlant":
         if opcua := self.config.settings.opcua:

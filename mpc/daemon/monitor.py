@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
+from math import ceil
 
 from prometheus_client import generate_latest
 
@@ -17,7 +18,8 @@ from mpc.telemetry.metrics import Metrics, Vitals
 logger = logging.getLogger(__name__)
 step_logger = logging.getLogger("mpc.daemon.steps")
 
-RECENT_STEPS = 288
+RECENT_STEPS = 2000
+_LEAST_STEPS, _LEAST_DAYS = 288, 26 / 24  # The page sums up today, which may have 25 hours.
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 
 
@@ -41,8 +43,9 @@ class Monitor:
             "/readyz": self._readiness,
         }
 
-    def begin_history(self, rows: Iterable[Row]) -> None:
-        self.history = History(RECENT_STEPS, rows)
+    def begin_history(self, rows: Iterable[Row], period: float) -> None:
+        steps = min(max(_LEAST_STEPS, ceil(_LEAST_DAYS / period)), RECENT_STEPS)
+        self.history = History(steps, rows)
 
     def show(self, vitals: Vitals) -> None:
         before, self.metrics.vitals = self.metrics.vitals, vitals
@@ -88,9 +91,14 @@ class Monitor:
         vitals = self.metrics.vitals
         if vitals is None or self.outline is None:
             return _unavailable("starting")
-        plan = vitals.record.plan if vitals.record else None
+        plan, written = (vitals.record.plan, vitals.record.written) if vitals.record else (None, {})
         page = render_status(
-            self.outline, self.history, plan, mode=vitals.mode, alarms=vitals.alarms
+            self.outline,
+            self.history,
+            plan,
+            mode=vitals.mode,
+            alarms=vitals.alarms,
+            written=written,
         )
         return Response(page, content_type="text/html; charset=utf-8")
 
@@ -100,7 +108,8 @@ def _causes(vitals: Vitals) -> dict[str, object]:
     causes: dict[str, object] = dict(vitals.alarms)
     if record := vitals.record:
         flaws = {name: doubt.flaw for name, doubt in record.doubts.items()}
-        steady = {"measurement": flaws, "no_plan": record.outcome}
+        steady: dict[str, object] = {"measurement": flaws, "no_plan": record.outcome}
+        steady["guard"] = [(guard.tripped, guard.blind) for guard in record.guards]
         varying = dict.fromkeys(("limit", "not_followed", "overrun")) | steady
         causes |= {kind: cause for kind, cause in varying.items() if kind in causes}
     return causes

@@ -7,6 +7,7 @@ from mpc.config.load import Config
 from mpc.config.signals import Role
 from mpc.control.estimate import Sample
 from mpc.control.estimator import Estimator
+from mpc.control.loop import advised_users
 
 
 def is_active(config: Config) -> bool:
@@ -32,7 +33,8 @@ def require_runnable(config: Config) -> None:
 
 def _tag_faults(config: Config) -> Iterator[Fault]:
     model, written = config.model, set(tagged(config, Role.FEED, Role.PUMP))
-    for name in (*model.feed_signals, *model.pumps.signals):
+    written.update(advised_users(config))
+    for name in (*model.decision_signals, *model.pumps.signals):
         if is_active(config) and name not in written:
             yield Fault(
                 ("opcua", "tags"),
@@ -43,6 +45,6 @@ def _tag_faults(config: Config) -> Iterator[Fault]:
     if Estimator(config).update(0.0, any_values) is None:
         yield Fault(
             ("opcua", "tags"),
-            "there is nothing to start the estimate from; tag a substrate, a biomass or the "
-            "biogas, or give each tank `initial: {substrate, biomass}`",
+            "there is nothing to start the estimate from; tag a concentration or the biogas, "
+            f"or give each tank `initial: {{{', '.join(model.species)}}}`",
         )

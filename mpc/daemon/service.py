@@ -89,7 +89,8 @@ class Daemon:
         stack.callback(lambda: self._controller.close())
         self._adopt(config)
         self._controller.connect()
-        self._monitor.begin_history(recent if self._controller.resume(memory) else [])
+        resumed = self._controller.resume(memory)
+        self._monitor.begin_history(recent if resumed else [], self._controller.period)
         self._ticker = Ticker(self._controller.period_seconds)
         opcua, status = config.settings.opcua, f"http://{self._http.address}/"
         logger.info(
@@ -156,8 +157,7 @@ class Daemon:
             old.close()
             if not same_grid:
                 self._ticker = Ticker(new.period_seconds)
-            if not resumed:
-                self._monitor.begin_history([])
+            self._monitor.begin_history(self._monitor.history if resumed else [], new.period)
             self._adopt(config)
             logger.info("Reloaded %s", config.path, extra=event("reload"))
         self._show()

@@ -53,10 +53,10 @@ def serve(connection: Connection) -> None:
 def _rehearse(planner: Planner, model: Gradostat, horizon: Horizon) -> None:
     """A first solve loads libraries and builds parts, which no step should have to wait for."""
     situation = Situation(
-        model.schedule.average(horizon.edges),
-        model.kinetics,
+        model.schedule.average(horizon.at(0.0).edges),
+        model.reactions,
         state=np.nan_to_num(model.initial, nan=1.0),
-        store_level=model.store.initial if model.store else None,
+        levels=model.stores.initial,
         pump_run_time=np.zeros(len(model.pumps.names)) if model.pumps.names else None,
         time_limit=_REHEARSAL_SECONDS,
     )

@@ -35,6 +35,7 @@ class FeedLimits:
             floor=conditions.lowest_feed[0].ravel(),
             low=conditions.lowest_feed[0].ravel(),
             high=conditions.highest_feed[0].ravel(),
+            min_running=np.zeros(conditions.base[0].size),
             draws=(np.eye(species)[:, :, None] * water).reshape(species, -1),
             least=conditions.supply_min[0, :species],
             most=conditions.supply_max[0, :species],

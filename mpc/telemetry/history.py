@@ -2,14 +2,17 @@
 
 All values are in base units, and a column is absent where it means nothing.
 
-    <tank>.substrate, <tank>.biomass    the state; `.measured`, `.estimate`, `.sd`
-    <tank>.substrate_in, .biomass_in    the feed; `.min`, `.max`, `.actual` if it is decided
-    substrate_supply, biomass_supply    the doses together; `.min` and `.max`
+    <tank>.<species>                    the state; `.measured`, `.estimate`, `.sd`
+    <tank>.<species>_in                 the feed; `.min`, `.max`, `.actual` if it is decided
+    <species>_supply                    the doses together; `.min` and `.max`
+    <feeder>.flow, <user>.power|flow    the draw; `.min`, `.max`, `.actual`
+    <store>.level, .inflow, .spill      the holder is a store, and its spill is the flare
     biogas_rate                         of the counted tanks; `.measured`
-    <tank>.max_substrate, <signal>.setpoint, biogas_cap, price, store.level, <pump>.on
+    <tank>.max_<species>, <signal>.setpoint, biogas_cap, price, <pump>.on, each guard's signal
+    <user>.price, <user>.demand, <feeder>.cost, revenue_rate, prices_known
     exactness_error, gap, step_seconds
 
-A simulation adds `revenue_rate`, and `<column>.baseline` for what it compares.
+A simulation adds `<column>.baseline` for what it compares.
 """
 
 import math
@@ -21,13 +24,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpc.control.record import StepRecord
-from mpc.model.arrays import SUBSTRATE, Floats
-from mpc.model.conditions import SUPPLIES, WATER, Conditions
+from mpc.model.arrays import Floats
+from mpc.model.conditions import WATER, Conditions
 from mpc.model.feed_limits import FeedLimits
 from mpc.model.gradostat import Gradostat
+from mpc.model.stores import HOLDER
 from mpc.telemetry.outline import PlantOutline
 
 __all__ = ["History", "PlantOutline", "Row", "aim_values", "feed_values", "named", "row_of"]
+
+_AIMS = ("max_state", "setpoints", "biogas_cap", "price", "draw_price", "demand", "deliveries")
 
 
 @dataclass(frozen=True)
@@ -135,22 +141,25 @@ def row_of(record: StepRecord, model: Gradostat, wall_time: float | None = None)
         values["biogas_rate"] = float(estimate.biogas @ model.objective.counted)
     good = {name: r.value for name, r in record.readings.items() if r.quality == "good"}
     values |= {f"{name}.measured": good[name] for name in model.state_signals if name in good}
-    for feed in model.feed_signals:
-        values[f"{feed}.actual"] = good.get(f"{feed}.actual", good.get(feed, math.nan))
+    for name in model.decision_signals:
+        values[f"{name}.actual"] = good.get(f"{name}.actual", good.get(name, math.nan))
     values["biogas_rate.measured"] = _measured_biogas(good, model)
     if record.feeds is not None:
         values |= feed_values(model, record.feeds, record.limits)
-    if model.store:
+    for species in model.stores.dosed[model.stores.dosed >= 0]:
         # The period's limit is then mostly what the store could give at once, which says little.
-        most = record.plan.conditions.supply_max[0, SUBSTRATE] if record.plan else math.inf
-        values["substrate_supply.max"] = most
+        most = record.plan.conditions.supply_max[0, species] if record.plan else math.inf
+        values[f"{model.supplies[species]}.max"] = most
     if record.pumps is not None:
         values |= named(model.pumps.signals, record.pumps.astype(float))
-    if record.store_level is not None:
-        values["store.level"] = record.store_level
+    if record.levels is not None:
+        values |= named(model.stores.signals, record.levels)
+    if len(model.draws):
+        values |= _works_values(record, model)
     if plan := record.plan:
-        values |= aim_values(plan.conditions)
+        values = aim_values(plan.conditions) | values
         values |= {"exactness_error": plan.exactness_error, "gap": plan.gap}
+    values = {guard.signal: guard.reading for guard in record.guards} | values
     finite = {name: float(value) for name, value in values.items() if math.isfinite(value)}
     return Row(
         record.time, wall_time, record.mode, record.outcome, record.reason, record.alarms, finite
@@ -164,25 +173,42 @@ def named(names: Iterable[str], numbers: Floats, suffix: str = "") -> dict[str, 
 
 
 def feed_values(model: Gradostat, feeds: Floats, limits: FeedLimits | None) -> dict[str, float]:
-    """The columns of `feeds` (2, tanks) and of the supplies, with their limits."""
+    """The columns of `feeds` (species, tanks) and of the supplies, with their limits."""
     values = named(model.state_signals, feeds, "_in")
     if limits is not None:
         values |= named(model.feed_signals, limits.low[model.decided], ".min")
         values |= named(model.feed_signals, limits.high[model.decided], ".max")
         unless_dosed = np.where(model.decided.any(axis=1), 0.0, np.nan)
-        values |= named(SUPPLIES[:WATER], limits.supplied(feeds) + unless_dosed)
-        values |= named(SUPPLIES[:WATER], limits.supply_min + unless_dosed, ".min")
-        values |= named(SUPPLIES[:WATER], limits.supply_max + unless_dosed, ".max")
+        values |= named(model.supplies[:WATER], limits.supplied(feeds) + unless_dosed)
+        values |= named(model.supplies[:WATER], limits.supply_min + unless_dosed, ".min")
+        values |= named(model.supplies[:WATER], limits.supply_max + unless_dosed, ".max")
     return values
 
 
 def aim_values(conditions: Conditions) -> dict[str, float]:
-    """The soft limits, set points and price in the first step of `conditions`."""
+    """The soft limits, set points, prices, demands and inflows in the first step of `conditions`."""
     channels = conditions.channels
     values: dict[str, float] = {}
-    for group in ("max_substrate", "setpoints", "biogas_cap", "price"):
+    for group in _AIMS:
         part = channels.groups[group]
         values |= named(channels.names[part], conditions.values[0, part])
+    if conditions.network.stores.holder is not None:
+        del values["price"], values[f"{HOLDER}.inflow"]  # They only fill their arrays.
+    return values
+
+
+def _works_values(record: StepRecord, model: Gradostat) -> dict[str, float]:
+    signals, values = model.draws.signals, {}
+    if record.conditions is not None:
+        values |= aim_values(record.conditions)
+    if record.draws is not None and (limits := record.draw_limits):
+        values |= named(signals, record.draws)
+        values |= named(signals, limits.low, ".min") | named(signals, limits.high, ".max")
+    if record.spills is not None:
+        values |= named(model.stores.names, record.spills, ".spill")
+    for key in ("revenue_rate", "prices_known"):
+        if (value := getattr(record, key)) is not None:
+            values[key] = value
     return values
 
 

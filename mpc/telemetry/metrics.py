@@ -6,6 +6,7 @@ Values are in base units: kg/m3 for concentrations, and amounts a day for rates.
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -15,7 +16,8 @@ from prometheus_client.metrics import disable_created_metrics
 from mpc.control.record import StepRecord
 from mpc.control.sensors import Flaw
 from mpc.control.supervisor import Alarm, Mode, Outcome
-from mpc.model.arrays import SPECIES, Flags, Floats
+from mpc.inputs.units import SECONDS_PER_DAY
+from mpc.model.arrays import Flags, Floats, ratio
 from mpc.model.gradostat import Gradostat
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -50,6 +52,7 @@ class Metrics:
         self._doubts = self._counter("bad_readings", "Distrusted readings.", "reason", Flaw)
         self._outliers = self._counter("outliers", "Samples that the estimator rejected.")
         self._written = self._counter("setpoints_written", "Setpoints that the plant accepted.")
+        self._starts = self._counter("starts", "Starts of what has a min_running.", "draw")
         self._fallbacks = self._counter("solver_fallbacks", "Solves that Clarabel took over.")
         self.skipped = self._counter("skipped_periods", "Periods skipped after an overrun.")
         self.journal_errors = self._counter("journal_errors", "Failed writes to the journal.")
@@ -68,6 +71,12 @@ class Metrics:
         self._written.inc(len(record.written))
         for doubt in record.doubts.values():
             self._doubts.labels(doubt.flaw.value).inc()
+        if record.conditions is not None and record.starts is not None:
+            draws = record.conditions.network.draws
+            for name, started in compress(
+                zip(draws.names, record.starts, strict=True), draws.switches
+            ):
+                self._starts.labels(name).inc(int(started))
         if record.estimate:
             self._outliers.inc(len(record.estimate.outliers))
         if record.plan:
@@ -82,6 +91,8 @@ class Metrics:
             if record := vitals.record:
                 yield from _of_plant(vitals.model, record)
                 yield from _of_feeds(vitals.model, record)
+                yield from _of_stores(vitals.model, record)
+                yield from _of_draws(vitals.model, record)
                 yield from _of_plan(vitals.model, record)
 
     def _counter(self, name: str, text: str, label: str = "", known: Iterable[str] = ()) -> Counter:
@@ -115,7 +126,7 @@ def _by_tank_and_species(
     name: str, text: str, model: Gradostat, numbers: Floats, only: Flags | bool = True
 ) -> Metric:
     samples = (
-        ((model.network.tanks[tank], SPECIES[species]), number)
+        ((model.network.tanks[tank], model.species[species]), number)
         for (species, tank), number in np.ndenumerate(np.where(only, numbers, np.nan))
     )
     return _gauge(name, text, "tank species", samples)
@@ -146,7 +157,6 @@ def _of_plant(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     yield _by("signal_ok", "1 if the signal's last reading was believed.", "signal", trust)
     believed = ((n, r.value) for n, r in record.readings.items() if n not in record.doubts)
     yield _by("reading", "The signal's last reading, if it was believed.", "signal", believed)
-    yield _single("store_level", "What the store holds, in kg.", record.store_level)
     if (estimate := record.estimate) is None:
         return
     tanks = model.network.tanks
@@ -156,8 +166,13 @@ def _of_plant(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     )
     biogas = zip(tanks, estimate.biogas, strict=True)
     yield _by("biogas_rate", "The estimated biogas a day.", "tank", biogas)
-    growth = zip(tanks, estimate.kinetics.mu_max / model.kinetics.mu_max, strict=True)
-    yield _by("growth_rate_ratio", "The tracked mu_max over the config's.", "tank", growth)
+    activity = ratio(estimate.reactions.speed, model.reactions.speed, otherwise=1.0)
+    growth = zip(tanks, activity.min(axis=0), strict=True)
+    yield _by(
+        "growth_rate_ratio", "The tracked mu_max over the config's, at its lowest.", "tank", growth
+    )
+    samples = (((tanks[t], model.reactions.names[r]), x) for (r, t), x in np.ndenumerate(activity))
+    yield _gauge("activity_ratio", "The same for each reaction.", "tank reaction", samples)
     errors = estimate.prediction_errors
     yield _by("prediction_error", "Measured less predicted.", "signal", errors.items())
     sizes = {name: abs(record.readings[name].value) for name in errors if name in record.readings}
@@ -183,7 +198,45 @@ def _of_feeds(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
         ("supply", "What the setpoints draw a day.", limits.supplied(record.feeds)),
         ("supply_max", "The most that may be drawn a day.", limits.supply_max),
     ):
-        yield _by(name, text, "species", zip(SPECIES, numbers, strict=True))
+        yield _by(name, text, "species", zip(model.species, numbers, strict=True))
+
+
+def _of_stores(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
+    stores = model.stores
+    if record.levels is None or record.spills is None:
+        return
+    of_mass = record.levels[stores.dosed >= 0]
+    yield _single("store_level", "What the `store` holds, in kg.", next(iter(of_mass), None))
+    for name, text, numbers in (
+        ("level", "What a store or the holder holds.", record.levels),
+        ("level_ratio", "That over its capacity.", ratio(record.levels, stores.capacity, np.nan)),
+        ("spill_rate", "What is reckoned to be flared or turned away a day.", record.spills),
+        ("must_take", "1 for a store that must not overflow.", stores.must_take * 1.0),
+    ):
+        yield _by(name, text, "store", zip(stores.names, numbers, strict=True))
+
+
+def _of_draws(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
+    draws, limits, now = model.draws, record.draw_limits, record.conditions
+    units = ["kW" if energy else "m3/d" for energy in draws.energy]
+    labels = list(zip(draws.names, np.where(draws.is_feeder, "feeder", "user"), units, strict=True))
+    for name, text, numbers in (
+        ("draw", "What a feeder or a gas user is believed to do.", record.acting_draws),
+        ("draw_setpoint", "What it is to do, whether written or advised.", record.draws),
+        ("draw_min", "The least that it may be in this period.", limits and limits.low),
+        ("draw_max", "The most that it may be in this period.", limits and limits.high),
+        ("draw_price", "A user's price or a feeder's cost.", now and now.draw_price[0]),
+    ):
+        if numbers is not None:
+            yield _gauge(name, text, "draw kind unit", zip(labels, numbers, strict=True))
+    yield _single("revenue_rate", "What the draws earn a day, less starts.", record.revenue_rate)
+    known = record.prices_known and record.prices_known * SECONDS_PER_DAY
+    yield _single("prices_known_seconds", "How far ahead, if not for the whole horizon.", known)
+    standing: dict[tuple[str, ...], float] = {}
+    for guard in record.guards:
+        key = guard.signal, guard.side
+        standing[key] = max(standing.get(key, 0.0), guard.stands)
+    yield _gauge("guard", "1 while a guard stands.", "signal side", standing.items())
 
 
 def _of_plan(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
@@ -193,12 +246,11 @@ def _of_plan(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     yield _single("gap_ratio", "The plan's gap to its proven bound.", plan.gap)
     yield _single("objective", "What the plan achieves over its horizon.", plan.objective)
     yield _single("limits_violated", "How many soft limits the plan exceeds.", len(plan.violations))
-    now = plan.conditions[:1]
+    channels, now = plan.conditions.channels, plan.conditions.values[0]
     soft_limits = {
-        f"{tank}.{kind}": 0.0
-        for kind in ("max_substrate", "max_substrate_out")
-        for tank, limit in zip(model.network.tanks, getattr(now, kind)[0], strict=True)
-        if np.isfinite(limit)
+        name: 0.0
+        for part in (channels.groups["max_state"], channels.groups["max_release"])
+        for name in compress(channels.names[part], np.isfinite(now[part]))
     }
     excess = (soft_limits | plan.violations).items()
     yield _by("limit_violation", "The most that the plan exceeds a limit by.", "limit", excess)

@@ -33,6 +33,7 @@ def drop_unknown_deliveries(config: Config, values: Floats, edges: Floats) -> No
     if (span := _span(config)) is None or (span[0] <= edges[0] and edges[-1] <= span[1]):
         return
     channel = np.arange(len(series.constants))[series.channels.groups["deliveries"]]
+    channel = channel[~config.model.stores.must_take]  # Sludge keeps coming.
     columns = np.flatnonzero(np.isin(series.varying, channel))
     before = np.diff(np.minimum(edges, span[0])) / np.diff(edges)
     after = np.diff(np.maximum(edges, span[1])) / np.diff(edges)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from mpc.config.load import Config
-from mpc.config.sensing import inflow_kinds
+from mpc.config.sensing import inflow_kinds, store_inflows
 from mpc.control.forecast.coverage import drop_unknown_deliveries, series_problem
 from mpc.control.forecast.file import ForecastFile
 from mpc.control.forecast.pattern import Pattern
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
+from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import Schedule
 
 _SNAPSHOT_VERSION = 1
@@ -20,7 +21,7 @@ _CYCLES = {"daily": 1.0, "weekly": 7.0}
 
 
 class Forecaster:
-    """Flows and feeds are foreseen by `forecast.method`.
+    """Flows, feeds and what a store must take are foreseen by `forecast.method`.
 
     Prices, limits, set points and deliveries are the operator's own plans, and come from the
     series under every method.
@@ -28,12 +29,16 @@ class Forecaster:
 
     def __init__(self, config: Config) -> None:
         section, horizon = config.settings.forecast, config.horizon()
-        self._series, self._edges = config.model.schedule, horizon.edges
+        self._series, self._horizon = config.model.schedule, horizon
         self._config = config
         self.problem: str | None = None
         """Why the series or the forecast file did not serve the last step, if one did not."""
         self._index = self._series.channels.index
-        self._inflows = inflow_kinds(self._series.channels)
+        self._inflows = _foreseen(config.model)
+        self._momentary = self._inflows | {
+            *store_inflows(config.model),
+            *_scheduled_terms(self._series),
+        }
         self._blind = section.inflows != "series"
         self._file = ForecastFile(config) if section.file else None
         self._last: dict[str, float] = {}
@@ -53,7 +58,7 @@ class Forecaster:
 
     def conditions(self, time: float, measured: Mapping[str, float]) -> Conditions:
         """`measured` holds the channels that were read at `time` and found good."""
-        edges = time + self._edges
+        edges = time + self._horizon.at(time).edges
         conditions = self._known.average(edges)
         values = conditions.values
         drop_unknown_deliveries(self._config, values, edges)
@@ -64,7 +69,7 @@ class Forecaster:
             self._file.apply(values, edges)
         self.problem = self._problem(edges)
         for name, value in measured.items():
-            values[0 if name in self._inflows else slice(None), self._index[name]] = value
+            values[0 if name in self._momentary else slice(None), self._index[name]] = value
         return conditions
 
     def snapshot(self) -> dict[str, Any]:
@@ -126,10 +131,23 @@ def knowledge_of_future(config: Config, simulated: bool) -> tuple[bool, str]:
     factors = config.settings.simulator.factors
     if factors.substrate_in != 1 or factors.biomass_in != 1:
         return True, "The controller knew the future of the feeds, but not their true strength."
-    inflows = inflow_kinds(schedule.channels)
+    inflows = _foreseen(config.model)
     if not any(schedule.channels.names[at] in inflows for at in schedule.varying):
         return True, "The controller knew the future: the flows and feeds are constant."
     return True, "The controller knew the future: it planned with the series that fed the plant."
+
+
+def _foreseen(model: Gradostat) -> set[str]:
+    """The channels that happen to the plant, and that nobody plans."""
+    unbidden = [name for name, must_take in store_inflows(model).items() if must_take]
+    return {*inflow_kinds(model.schedule.channels), *unbidden}
+
+
+def _scheduled_terms(series: Schedule) -> list[str]:
+    """The draws' prices and demands that the series varies: a reading tells only of the present."""
+    names, groups = series.channels.names, series.channels.groups
+    terms = {*names[groups["draw_price"]], *names[groups["demand"]]}
+    return [names[at] for at in series.varying if names[at] in terms]
 
 
 def _held_at_start(series: Schedule, dropped: np.ndarray) -> Schedule:

@@ -1,0 +1,118 @@
+"""Guards: a reading past its threshold stops feeders, whatever the model says."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from math import inf, isnan, nan
+from typing import Any, Self
+
+import numpy as np
+
+from mpc.config.daemon import in_base_units
+from mpc.config.display import shown_units
+from mpc.config.load import Config
+from mpc.config.works import Guard as GuardSection
+from mpc.model.arrays import Flags, Floats
+from mpc.model.conditions import Conditions
+
+
+@dataclass(frozen=True)
+class Guard:
+    """It trips past `threshold`, on the `side` that is `below` or `above`, and ends at `until`."""
+
+    signal: str
+    side: str
+    threshold: float
+    until: float
+    stops: tuple[str, ...]
+    reading: float = nan
+    """The last good one. It stands until the next, so a weekly lab value guards all week."""
+    tripped: bool = False
+    blind: bool = False
+    """Whether its signal has been distrusted for longer than the bridge."""
+
+    @property
+    def stands(self) -> bool:
+        return self.tripped or self.blind
+
+    def after(self, reading: float, blind: bool) -> Self:
+        edge = self.until if self.tripped else self.threshold
+        tripped = reading < edge if self.side == "below" else reading > edge
+        return replace(self, reading=reading, tripped=tripped, blind=blind)
+
+
+class Guards:
+    def __init__(self, config: Config) -> None:
+        self.each = tuple(_guard(config, section) for section in config.settings.guards)
+        self._draws = config.model.draws.names
+        self._units = shown_units(config) if self.each else {}
+
+    def update(self, values: Mapping[str, float], expired: Collection[str]) -> None:
+        """`values` are the trusted readings, and `expired` the signals bad for too long."""
+        self.each = tuple(
+            guard.after(values.get(guard.signal, guard.reading), guard.signal in expired)
+            for guard in self.each
+        )
+
+    @property
+    def alarm(self) -> str:
+        """Why feeders are stopped, in words. Empty if none is."""
+        return "; ".join(self._words(guard) for guard in self.each if guard.stands)
+
+    def narrowed(self, conditions: Conditions) -> Conditions:
+        """A guard that has tripped stops its feeders for the whole horizon."""
+        if not (tripped := [guard for guard in self.each if guard.tripped]):
+            return conditions
+        running = ~self._stopped_by(tripped)
+        groups = ("draws", "draw_min", "draw_max")
+        return conditions.with_groups(**{g: getattr(conditions, g) * running for g in groups})
+
+    @property
+    def caution(self) -> Floats | None:
+        """(draws,): a blind guard is only a doubt, so a store that must be emptied still is."""
+        if not (blind := [guard for guard in self.each if guard.blind]):
+            return None
+        return np.where(self._stopped_by(blind), 0.0, inf)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "readings": {g.signal: g.reading for g in self.each if not isnan(g.reading)},
+            "tripped": [[g.signal, g.side, g.threshold] for g in self.each if g.tripped],
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """A guard whose threshold was edited stands on, until its signal is back at `until`."""
+        tripped = {tuple(key) for key in snapshot["tripped"]}
+        edited = {key[:2] for key in tripped - {(g.signal, g.side, g.threshold) for g in self.each}}
+        self.each = tuple(
+            replace(
+                g,
+                reading=float(snapshot["readings"].get(g.signal, nan)),
+                tripped=(g.signal, g.side, g.threshold) in tripped or (g.signal, g.side) in edited,
+            )
+            for g in self.each
+        )
+
+    def _stopped_by(self, guards: list[Guard]) -> Flags:
+        return np.isin(self._draws, [feeder for guard in guards for feeder in guard.stops])
+
+    def _words(self, guard: Guard) -> str:
+        feeders = ", ".join(guard.stops)
+        if not guard.tripped:
+            return f"{guard.signal} cannot be read, which stops {feeders}"
+        unit, size = self._units[guard.signal]
+        value, threshold, until = (
+            f"{number / size:.4g} {unit}".rstrip()
+            for number in (guard.reading, guard.threshold, guard.until)
+        )
+        return (
+            f"{guard.signal} went {guard.side} {threshold} and is {value}, "
+            f"which stops {feeders} until it is back at {until}"
+        )
+
+
+def _guard(config: Config, section: GuardSection) -> Guard:
+    side = "above" if section.below is None else "below"
+    dimension = config.signals[section.signal].dimension
+    threshold = in_base_units(getattr(section, side), dimension)
+    until = threshold if section.until is None else in_base_units(section.until, dimension)
+    return Guard(section.signal, side, threshold, until, section.stop)
