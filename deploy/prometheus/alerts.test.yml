@@ -160,6 +160,32 @@ tests:
         eval_time: 190m
         exp_samples: [{labels: '{alertname="GradostatGrowthSlowed"}', value: 1}]
 
+  - name: the measurements cannot be explained
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="unexplained"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 20m}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="GradostatUnexplained"}', value: 1}]
+
+  - name: each disturbance is held to its own bound, both ways
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_disturbance_bound_ratio{kind="growth"}', values: 0.5x500}
+      - {series: 'gradostat_disturbance_bound_ratio{kind="biogas"}', values: 0.25x500}
+      - {series: 'gradostat_disturbance_ratio{kind="growth",place="a"}', values: -0.4x500}
+      - {series: 'gradostat_disturbance_ratio{kind="biogas",place="a"}', values: 0x9 -0.4x500}
+      - {series: 'gradostat_disturbance_ratio{kind="biogas",place="b"}', values: 0x9 0.3x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 20m}
+      - expr: *firing
+        eval_time: 30m
+        exp_samples: [{labels: '{alertname="GradostatDisturbanceOutOfBounds"}', value: 2}]
+
   - name: one skipped period is let pass, and four are not
     interval: 1m
     input_series:

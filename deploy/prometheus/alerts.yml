@@ -75,6 +75,20 @@ groups:
         annotations:
           summary: "No plan of {{ $labels.instance }} can keep {{ $labels.limit }}."
 
+      - alert: GradostatUnexplained
+        expr: gradostat_alarm{kind="unexplained"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot explain its measurements, and raises no dose."
+
+      - alert: GradostatDisturbanceOutOfBounds
+        expr: abs(gradostat_disturbance_ratio) > ignoring (place) group_left gradostat_disturbance_bound_ratio
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.kind }} of {{ $labels.place }} is {{ $value | humanizePercentage }} off the config's."
+
       - alert: GradostatModelMismatch
         expr: abs(avg_over_time(gradostat_prediction_error_ratio[6h])) > 0.1
         for: 2h

@@ -21,7 +21,14 @@ def _read_share(written: Any) -> float:
     return share
 
 
+def _read_bound(written: Any) -> float:
+    if not (bound := _read_share(written)):
+        raise ValueError("a bound of 0 would always alarm; write a share, or 100% for no bound")
+    return bound
+
+
 Share = Annotated[float, BeforeValidator(_read_share)]
+Bound = Annotated[float, BeforeValidator(_read_bound)]
 Delay = Annotated[float, quantity_of(units.TIME)]
 Factor = Annotated[float, quantity_of(units.DIMENSIONLESS, Sign.POSITIVE)]
 
@@ -45,8 +52,17 @@ class Drift(Section):
     biogas: Number | None = None
 
 
+class Bounds(Section):
+    """How far each disturbance may take the plant from the config before it explains nothing."""
+
+    growth: Bound = 0.5
+    feed: Bound = 0.3
+    biogas: Bound = 0.25
+
+
 class EstimatorSection(Section):
     noise: Annotated[dict[str, Share], for_every(*MEASURED_KINDS)] = Field(default_factory=dict)
     drift: Drift = Field(default_factory=Drift.model_construct)
+    bounds: Bounds = Field(default_factory=Bounds.model_construct)
     lab: dict[str, Delay] = Field(default_factory=dict)
     biogas: Literal["rate", "mean"] = "rate"

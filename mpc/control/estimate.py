@@ -3,8 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mpc.model.arrays import Floats
+import numpy as np
+
+from mpc.model.arrays import Flags, Floats
 from mpc.model.kinetics import Kinetics
+
+CALM_SHARE = 0.8
+"""A disturbance within this share of its bound is calm."""
 
 
 class Sample(NamedTuple):
@@ -12,6 +17,18 @@ class Sample(NamedTuple):
 
     value: float
     time: float
+
+
+class Disturbance(NamedTuple):
+    """One way in which the plant may differ from the config, at each place where it can."""
+
+    kind: str
+    """Its key under `estimator.bounds`."""
+    places: tuple[str, ...]
+    shares: Floats
+    """(places,): what is tracked less what the config says, over the larger of the two."""
+    bound: float
+    """The largest share, either way, that still counts as an explanation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +49,14 @@ class Estimate:
     """By signal: what was measured, less what was predicted one step before."""
     outliers: tuple[str, ...] = ()
     """The signals whose samples were rejected in this step."""
+    exact: Flags | bool = False
+    """(2, tanks): the states that an exact sensor has just shown."""
+    disturbances: tuple[Disturbance, ...] = ()
+
+    def unexplained(self, of_bound: float = 1.0) -> dict[str, str]:
+        """The disturbances that are past this share of their bounds, each in words."""
+        return {
+            f"{kind} of {places[at]}": f"{shares[at]:+.0%} off the model, bound {bound:.0%}"
+            for kind, places, shares, bound in self.disturbances
+            for at in np.flatnonzero(np.abs(shares) > of_bound * bound)
+        }

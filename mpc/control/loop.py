@@ -16,6 +16,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.control.actuators import Actuators, Sent
+from mpc.control.caution import Caution
 from mpc.control.estimate import Estimate
 from mpc.control.estimator import Estimator
 from mpc.control.forecast import Forecaster
@@ -91,6 +92,7 @@ class Loop:
         self._model, self._period = model, horizon.period
         self._plant, self._planner = plant, planner
         self._estimator = Estimator(config)
+        self._caution = Caution(model, self._period)
         self._forecaster = Forecaster(config)
         self._store = StoreGauge(model.store, self._period)
         self._validator = Validator(config, self._estimator.late_signals)
@@ -135,6 +137,7 @@ class Loop:
             check = self._pose(step, switches, conditions, estimate)
         move, sent = self._apply(step, switches, check, move, "heartbeat" in (readings or ()))
         acting = self._hold(step.time, conditions)
+        self._caution.remember(conditions[:1], acting)
         return StepRecord(
             time=time,
             mode=self.mode.value,
@@ -168,7 +171,8 @@ class Loop:
         self._clock_set = float(snapshot.get("clock_set", 0.0))
         for name, part in self._remembering().items():
             try:
-                part.restore(snapshot[name])
+                if name in snapshot:
+                    part.restore(snapshot[name])
             except (LookupError, TypeError, ValueError) as error:
                 logger.warning("The %s cannot resume, and starts afresh: %s", name, error)
 
@@ -206,6 +210,8 @@ class Loop:
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
+            self._caution.judge(estimate)
+        step.warn(Alarm.UNEXPLAINED, self._caution.unexplained)
         return estimate
 
     def _pose(
@@ -219,11 +225,13 @@ class Loop:
         if self._forecaster.problem:
             step.alarms[Alarm.FORECAST.value] = self._forecaster.problem
         model, actuators = self._model, self._actuators
+        last_feeds = as_feeds(model, actuators.start, nan)
+        conditions = self._caution.narrowed(conditions, estimate, last_feeds)
         situation = Situation(
             conditions,
             estimate.kinetics if estimate else self._model.kinetics,
             state=estimate.state if estimate else None,
-            last_feeds=as_feeds(model, actuators.start, nan),
+            last_feeds=last_feeds,
             store_level=self._store.level,
             gas_bias=estimate.gas_bias if estimate else None,
             drift=estimate.drift if estimate else None,
@@ -241,7 +249,7 @@ class Loop:
             return None, None
         try:
             self._require_data(measured, check)
-            plan = self._planner.plan(check.situation)
+            plan = self._caution.without_margins(self._planner.plan(check.situation))
             move = check.first_of(plan)
         except StepFailed as error:
             step.fail(error.outcome, Alarm.NO_PLAN, str(error))
@@ -328,6 +336,7 @@ class Loop:
     def _remembering(self) -> dict[str, Any]:
         return {
             "estimator": self._estimator,
+            "caution": self._caution,
             "forecaster": self._forecaster,
             "store": self._store,
             "validator": self._validator,

@@ -45,6 +45,7 @@ class Outcome(StrEnum):
 class Alarm(StrEnum):
     CONNECTION = "connection"
     MEASUREMENT = "measurement"
+    UNEXPLAINED = "unexplained"
     NO_PLAN = "no_plan"
     WRITE_REFUSED = "write_refused"
     NOT_FOLLOWED = "not_followed"

@@ -101,7 +101,7 @@ def _causes(vitals: Vitals) -> dict[str, object]:
     if record := vitals.record:
         flaws = {name: doubt.flaw for name, doubt in record.doubts.items()}
         steady = {"measurement": flaws, "no_plan": record.outcome}
-        varying = dict.fromkeys(("limit", "not_followed", "overrun")) | steady
+        varying = dict.fromkeys(("limit", "not_followed", "overrun", "unexplained")) | steady
         causes |= {kind: cause for kind, cause in varying.items() if kind in causes}
     return causes
 

@@ -158,6 +158,14 @@ def _of_plant(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     yield _by("biogas_rate", "The estimated biogas a day.", "tank", biogas)
     growth = zip(tanks, estimate.kinetics.mu_max / model.kinetics.mu_max, strict=True)
     yield _by("growth_rate_ratio", "The tracked mu_max over the config's.", "tank", growth)
+    tracked = (
+        ((each.kind, place), share)
+        for each in estimate.disturbances
+        for place, share in zip(each.places, each.shares, strict=True)
+    )
+    yield _gauge("disturbance_ratio", "How far the plant is off the config.", "kind place", tracked)
+    bounds = ((each.kind, each.bound) for each in estimate.disturbances)
+    yield _by("disturbance_bound_ratio", "How far it may be, either way.", "kind", bounds)
     errors = estimate.prediction_errors
     yield _by("prediction_error", "Measured less predicted.", "signal", errors.items())
     sizes = {name: abs(record.readings[name].value) for name in errors if name in record.readings}

@@ -52,7 +52,7 @@ def test_values_that_were_always_steady_are_no_fault_however_old_their_stamp(tmp
     for day in range(30):
         bench.tags = dict.fromkeys((*STATES, "biogas"), Reading(0.8, age=100 + day))
         record = bench.step()
-        assert (record.outcome, record.alarms) == ("ok", {})
+        assert (record.outcome, record.doubts) == ("ok", {})
 
 
 def test_a_plant_that_settles_is_no_fault(tmp_path):

@@ -71,6 +71,25 @@ def test_fit_finds_the_truth_despite_typos_and_gaps(tmp_path, rows):
         assert each.low < TRUTH[each.parameter.name] < each.high
     assert result.held_out["biogas"].ratio < 0.5
     assert result.noise["biogas"] == pytest.approx(0.02, rel=0.5)
+    assert result.bounds == {"growth": 0.5, "feed": 0.3, "biogas": 0.25}
+
+
+def test_fit_widens_the_bounds_that_a_rough_model_would_pass(tmp_path, rows, capfd):
+    def alarmed_days(config):
+        alarms = []
+        simulate(config, 40, lambda record: alarms.append("unexplained" in record.alarms))
+        return sum(alarms)
+
+    simulator = {"growth": TRUTH, "sensors": ["biogas"], "noise": "2%"}
+    rough = {"growth": TRUTH | {"gas_yield": 0.9}, "simulator": simulator}
+    config, log = files(tmp_path, noisy(rows), 3, **rough)
+    kept = [word for key in TRUTH for word in ("--keep", key)]
+    command(capfd, "fit", config, log, *kept, "--out", tmp_path / "new.yaml")
+    new = load_config(tmp_path / "new.yaml")
+    data = yaml.safe_load((tmp_path / "new.yaml").read_text())
+    del data["estimator"]["bounds"]
+    assert alarmed_days(load_config(saved(tmp_path, data))) > 30
+    assert alarmed_days(new) < 4
 
 
 def test_intervals_cover_the_truth_when_errors_come_in_runs(tmp_path, rows, monkeypatch):

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.config.sensing import measured_kinds
-from mpc.control.estimate import Estimate, Sample
+from mpc.control.estimate import CALM_SHARE, Disturbance, Estimate, Sample
 from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, packed_inputs, packed_kinetics
 from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter
 from mpc.control.estimator.tuning import Tuning, lab_delays
@@ -26,6 +26,7 @@ _SNAPSHOT_VERSION = 1
 # never more than this many bytes.
 _SPARE_DAYS = 3.0
 _MOST_HISTORY = 50_000_000
+_JUMP = 0.2  # Of a sample.
 
 
 @dataclass
@@ -41,7 +42,9 @@ class _Update:
 class Estimator:
     def __init__(self, config: Config) -> None:
         self._model = model = config.model
-        self._filter = KalmanFilter(model, Tuning.of(config))
+        tuning = Tuning.of(config)
+        self._filter, self._exact = KalmanFilter(model, tuning), tuning.noise == 0
+        self._bounds = dict(config.settings.estimator.bounds)
         self._names = tuple(measured_kinds(model))
         self._index = {name: at for at, name in enumerate(self._names)}
         self._delays = lab_delays(config)
@@ -78,6 +81,7 @@ class Estimator:
         with np.errstate(all="ignore"):
             try:
                 correction = self._advance(time, inputs, measured, late)
+                correction = self._mended(correction, inputs, measured) or correction
                 sound = np.isfinite(
                     correction.belief.covariance.sum() + correction.belief.point
                 ).all()
@@ -89,7 +93,7 @@ class Estimator:
                 self._history.clear()
                 correction = self._advance(time, inputs, measured, {})
         self._belief, self._time = correction.belief, time
-        return self._estimate(correction)
+        return self._estimate(correction, measured)
 
     def snapshot(self) -> dict[str, Any]:
         """The belief without its past, so a lab sample older than a restart is dated to it."""
@@ -173,10 +177,33 @@ class Estimator:
             rejected[signal] = corrections[place].rejected[signal]
         return latest._replace(errors=errors, rejected=rejected)
 
+    def _mended(self, step: Correction, inputs: Floats, measured: Floats) -> Correction | None:
+        """Forget the disturbances when a sensor that had misled the filter jumps back.
+
+        Filtered as usual, the jump would be a second disturbance that cancels the first, and both
+        would stay for good.
+        """
+        jumped = (np.abs(step.errors) > _JUMP * measured) & ~step.rejected
+        if self._belief is None or not jumped.any():
+            return None
+        before = self._disturbances(self._belief)
+        if not any((np.abs(each.shares) > CALM_SHARE * each.bound).any() for each in before):
+            return None
+        if (belief := self._filter.undisturbed(self._belief, inputs, measured)) is None:
+            return None
+        self._history.clear()
+        return self._filter.correct(belief, measured)
+
+    def _disturbances(self, belief: Belief) -> tuple[Disturbance, ...]:
+        return tuple(
+            Disturbance(kind, self._model.network.tanks, shares, self._bounds[kind])
+            for kind, shares in self._filter.disturbances(belief).items()
+        )
+
     def _predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
         return self._filter.predict(belief, inputs, duration) if duration > SAME_TIME else belief
 
-    def _estimate(self, correction: Correction) -> Estimate:
+    def _estimate(self, correction: Correction, measured: Floats) -> Estimate:
         model, point = self._model, correction.belief.point
         drift = np.zeros((2, model.network.size))
         drift[SUBSTRATE] = point[FEED]
@@ -185,8 +212,9 @@ class Estimator:
         if mu_max.tobytes() != self._kinetics.mu_max.tobytes():
             self._kinetics = replace(model.kinetics, mu_max=mu_max)
         errors = zip(self._names, correction.errors.tolist(), strict=True)
+        state, exact = point[:2].copy(), self._exact & ~np.isnan(measured)
         return Estimate(
-            state=point[:2].copy(),
+            state=state,
             uncertainty=self._filter.deviation(correction.belief)[:2],
             kinetics=self._kinetics,
             biogas=np.maximum(self._filter.propagator.gas(point), 0.0),
@@ -194,6 +222,8 @@ class Estimator:
             drift=drift,
             prediction_errors={name: error for name, error in errors if error == error},
             outliers=tuple(self._names[at] for at in correction.rejected.nonzero()[0]),
+            exact=exact[: state.size].reshape(state.shape),
+            disturbances=self._disturbances(correction.belief),
         )
 
     def _fingerprint(self) -> dict[str, Any]:

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS, base_load
+from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS, base_load, packed_inputs
 from mpc.control.estimator.outliers import screen
 from mpc.control.estimator.propagator import Propagator
 from mpc.control.estimator.tuning import Tuning
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats
+from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats, ratio
 from mpc.model.gradostat import Gradostat
 
 # By row of a point, as shares of its size: the doubt at the start, and the most it may grow to.
 _FIRST_DOUBT = np.array([0.5, 0.5, 0.25, 0.1, 0.05, 0.0])[:, None]
 _MOST_DOUBT = np.array([3.0, 3.0, 0.5, 0.5, 1.0, np.inf])[:, None]
+# Gas that is missing at the start may mean less substrate, or slow growth and so more of it. Where
+# no sensor tells, the substrate is doubted less, so that the filter errs on the safe side.
+_FIRST_DOUBT_OF_UNSEEN_SUBSTRATE = 0.2
 _MOST_LOG_FACTOR = np.log(10.0)
 # The share of a disturbance's variance that neighbouring tanks have in common.
 _COMMON = np.array([0.0, 0.0, 0.8, 0.5, 0.5, 0.0])
@@ -25,6 +28,9 @@ _COMMON = np.array([0.0, 0.0, 0.8, 0.5, 0.5, 0.0])
 LEAST_NOISE = 0.003
 _INTEGRATION_ERROR = 1e-4
 _MEMORY = 20
+_MOST_LINEARISATIONS = 6
+# The model alone explains a sample that is within this share of it.
+_AGREEMENT = 0.15
 
 
 class Belief(NamedTuple):
@@ -63,6 +69,8 @@ class KalmanFilter:
         typical_gas = kinetics.gas_per_growth * model.network.volume
         typical_gas = typical_gas * kinetics.growth(*self._typical) + 1e-30
         self._floor = 1e-3 * np.vstack([self._typical, typical_gas])
+        mean = model.schedule.mean()
+        self._mean_load = base_load(packed_inputs(mean, mean.lowest_feed)[0], model.network)
         together = np.kron(np.diag(_COMMON), np.ones((blocks.width, blocks.width)))
         self._correlation = together + np.diag(1 - np.diag(together))
         self._state_rows = np.eye(2 * blocks.width, blocks.side)[None]
@@ -91,14 +99,28 @@ class KalmanFilter:
             seeded = np.where(np.isnan(state), self._typical, state)
             point = self.propagator.settled(seeded, inputs)
         point[:2] = np.where(np.isnan(state), point[:2], state)
-        sizes = self._sizes(point, inputs)
-        # Too little biomass is the one wrong start that the model never grows out of by itself.
-        unmeasured = np.isnan(measured[self._size : 2 * self._size])
-        sizes[BIOMASS] = np.maximum(sizes[BIOMASS], unmeasured * self._typical[BIOMASS] / 2)
-        covariance = self._spread(self._first_doubt * sizes)
-        return Belief(
-            point, covariance, 0.0, sizes, np.zeros(len(measured)), np.ones(len(measured))
-        )
+        return self._first_belief(point, inputs, measured)
+
+    def undisturbed(self, belief: Belief, inputs: Floats, measured: Floats) -> Belief | None:
+        """A new start from the config's own plant at rest, if that is what the sensors show."""
+        point = self.propagator.settled(belief.point[:2], inputs)
+        expected = _signals(point, self.propagator.gas(point))
+        if (np.abs(measured - expected) > _AGREEMENT * expected).any():
+            return None
+        return self._first_belief(point, inputs, measured)
+
+    def disturbances(self, belief: Belief) -> dict[str, Floats]:
+        """By kind, (tanks,): what is tracked less what the config says, over the larger."""
+        point, usual = belief.point, belief.usual
+        # A pause in the feed or the gas must not make a small disturbance look large.
+        load = np.maximum(usual[FEED], self._mean_load)
+        gas = self.propagator.gas(point) - point[BIAS]
+        gas = np.maximum(gas, usual[BIAS] - np.maximum(point[BIAS], 0.0))
+        return {
+            "growth": _share(np.expm1(point[GROWTH]), 1.0),
+            "feed": _share(point[FEED], load),
+            "biogas": _share(point[BIAS], gas),
+        }
 
     def step(self, belief: Belief, inputs: Floats, duration: float, measured: Floats) -> Correction:
         """`predict`, then `correct`."""
@@ -135,21 +157,13 @@ class KalmanFilter:
             covariance = covariance + self._jump(np.where(jumped, errors, 0.0), gas, elapsed)
         used = ~(np.isnan(measured) | rejected)
 
-        states, tanks = slice(2 * size), slice(2 * size, -1)
+        states = slice(2 * size)
         if used[states].any():
             local = self._local(errors[states], noise[states], used[states])
             point, covariance = self._absorb(point, covariance, self._state_rows, *local)
-        if used[tanks].any():
-            gas, slopes = self._gas(point, elapsed), self._gas_slopes(point, elapsed)
-            local = self._local(measured[tanks] - gas, noise[tanks], used[tanks])
-            point, covariance = self._absorb(point, covariance, slopes, *local)
-        if used[-1]:
-            gas, slopes = self._gas(point, elapsed), self._gas_slopes(point, elapsed)
-            slope = slopes.sum(axis=1)[:, :, None]
-            shared = covariance @ slope
-            gain = shared / ((shared * slope).sum() + noise[-1])
-            point = self._moved(point, gain * (measured[-1] - gas.sum()))
-            covariance = covariance - gain * shared.mT
+        if used[states.stop :].any():
+            weighed = np.where(used, measured, np.nan)[states.stop :], noise[states.stop :]
+            point, covariance = self._absorb_gas(point, covariance, elapsed, *weighed)
 
         exact = (used & self._exact)[states].reshape(2, -1)
         point = point.copy()
@@ -163,6 +177,18 @@ class KalmanFilter:
     def deviation(self, belief: Belief) -> Floats:
         """(ROWS, tanks): the standard deviation of the belief's point."""
         return np.sqrt(np.abs(self.blocks.joined(belief.covariance.diagonal(0, 1, 2))))
+
+    def _first_belief(self, point: Floats, inputs: Floats, measured: Floats) -> Belief:
+        sizes = self._sizes(point, inputs)
+        # Too little biomass is the one wrong start that the model never grows out of by itself.
+        unseen = np.isnan(measured[: 2 * self._size]).reshape(2, -1)
+        sizes[BIOMASS] = np.maximum(sizes[BIOMASS], unseen[BIOMASS] * self._typical[BIOMASS] / 2)
+        doubt = self._first_doubt.copy()
+        doubt[SUBSTRATE, unseen[SUBSTRATE]] = _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE
+        covariance = self._spread(doubt * sizes)
+        return Belief(
+            point, covariance, 0.0, sizes, np.zeros(len(measured)), np.ones(len(measured))
+        )
 
     def _confirmed(
         self, belief: Belief, point: Floats, duration: float, measured: Floats
@@ -246,12 +272,50 @@ class KalmanFilter:
         gain = np.linalg.solve(shared @ slopes.mT + np.eye(slopes.shape[1]), shared).mT
         return self._moved(point, gain @ (errors * weights)), covariance - gain @ shared
 
+    def _absorb_gas(
+        self, prior: Floats, doubt: Floats, elapsed: float, measured: Floats, noise: Floats
+    ) -> tuple[Floats, Floats]:
+        """Kalman's update by each tank's gas and the total, linearised again where it lands.
+
+        One linear step falls short of a large error. It would leave the filter sure of a point
+        that does not give the measured gas, and the next sample would throw the biomass far off.
+        """
+        blocks, used, point = self.blocks, ~np.isnan(measured), prior
+
+        def linear_gas(at: Floats) -> Floats:
+            change = slopes @ blocks.split(at - about)[:, :, None]
+            return gas + change[blocks.block, blocks.place, 0]
+
+        landed = self._gas(point, elapsed)
+        for _ in range(_MOST_LINEARISATIONS):
+            about, gas, slopes = point, landed, self._gas_slopes(point, elapsed)
+            point, covariance = prior, doubt
+            if used[:-1].any():
+                local = self._local(measured[:-1] - linear_gas(point), noise[:-1], used[:-1])
+                point, covariance = self._absorb(point, covariance, slopes, *local)
+            if used[-1]:
+                slope = slopes.sum(axis=1)[:, :, None]
+                shared = covariance @ slope
+                gain = shared / ((shared * slope).sum() + noise[-1])
+                point = self._moved(point, gain * (measured[-1] - linear_gas(point).sum()))
+                covariance = covariance - gain * shared.mT
+            if self._mean_gas and elapsed:
+                break  # The gas made is itself a row of the point, so nothing was linearised.
+            landed = self._gas(point, elapsed)
+            if np.abs(landed - linear_gas(point)).sum() <= LEAST_NOISE * np.abs(landed).sum():
+                break
+        return point, covariance
+
     def _moved(self, point: Floats, change: Floats) -> Floats:
         moved = point + self.blocks.joined(change)
         # Not to 0 itself: a model without biomass would never grow any again.
         moved[:2] = np.maximum(moved[:2], 0.05 * point[:2])
         moved[GROWTH] = moved[GROWTH].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
         return moved
+
+
+def _share(change: Floats, size: Floats | float) -> Floats:
+    return np.maximum(ratio(change, size + np.maximum(change, 0.0)), -1.0)
 
 
 def _signals(point: Floats, gas: Floats) -> Floats:

@@ -10,6 +10,7 @@ from mpc.control.estimator.kalman import KalmanFilter
 from mpc.control.estimator.tuning import Tuning
 from mpc.errors import InputError
 from mpc.model.arrays import Floats
+from mpc.workflows.fit.bounds import bounds_of
 from mpc.workflows.fit.experiment import Experiment, OpenLoop
 from mpc.workflows.fit.parameters import parameters_of
 from mpc.workflows.fit.regression import Fitted, Regression
@@ -28,6 +29,7 @@ class Calibration:
     fitted: list[Fitted]
     noise: dict[str, float]
     drift: dict[str, float]
+    bounds: dict[str, float]
     predicted: dict[str, Floats]
     """By signal, at each of the log's times: the estimator's one-step prediction."""
     open_loop: dict[str, Floats]
@@ -70,7 +72,8 @@ def fit(
     model = replace(config.model, kinetics=regression.kinetics(regression.unknowns))
     tuning = Tuning.of(replace(config, model=model))
     kalman = KalmanFilter(model, tuning)
-    noise, drift = tune(replace(training, model=model), kalman, tuning, report)
+    training = replace(training, model=model)
+    noise, drift = tune(training, kalman, tuning, report)
 
     report("scoring")
     whole = replace(Experiment.of(recording), model=model)
@@ -83,6 +86,7 @@ def fit(
         fitted,
         noise,
         drift,
+        bounds_of(training, kalman),
         {name: predicted[:, at] for name, at in columns.items()},
         {name: alone[:, at] for name, at in columns.items()},
     )

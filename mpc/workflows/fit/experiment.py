@@ -1,6 +1,8 @@
 """A log as arrays, and the model run through it: open loop, or corrected by the estimator."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Self
 
 import casadi as ca
@@ -15,7 +17,7 @@ from mpc.control.estimator.dynamics import (
     packed_kinetics,
     substeps,
 )
-from mpc.control.estimator.kalman import KalmanFilter
+from mpc.control.estimator.kalman import Correction, KalmanFilter
 from mpc.control.estimator.propagator import Call
 from mpc.model.arrays import Floats
 from mpc.model.gradostat import Gradostat
@@ -69,15 +71,21 @@ class Experiment:
     def filtered(self, kalman: KalmanFilter) -> tuple[Floats, Floats]:
         """(times, signals) twice: each sample's one-step error, and the variance expected of it."""
         errors, variances = np.full((2, *self.measured.shape), np.nan)
+        for at, step in islice(self.corrections(kalman), 1, None):
+            errors[at], variances[at] = step.errors, step.variance
+        return errors, variances
+
+    def corrections(self, kalman: KalmanFilter) -> Iterator[tuple[int, Correction]]:
+        """The filter's work at each time from its start on, with that time's index."""
         first = int(np.isfinite(self.measured).any(axis=1).argmax())
         if not np.isnan(self.model.initial).any():
             first = 0
         belief = kalman.start(self.inputs[max(first - 1, 0)], self.measured[first])
-        belief = kalman.correct(belief, self.measured[first]).belief
+        step = kalman.correct(belief, self.measured[first])
+        yield first, step
         for at in range(first + 1, len(self.measured)):
-            step = kalman.step(belief, self.inputs[at - 1], self.period, self.measured[at])
-            belief, errors[at], variances[at], _ = step
-        return errors, variances
+            step = kalman.step(step.belief, self.inputs[at - 1], self.period, self.measured[at])
+            yield at, step
 
 
 class OpenLoop:

@@ -46,7 +46,7 @@ def write(result: Calibration, path: Path) -> dict[str, str]:
     noise = stated.get("noise")
     if isinstance(noise, str):
         changes |= {("estimator", "noise", kind): noise for kind in config.settings.estimator.noise}
-    for section, numbers in (("noise", result.noise), ("drift", result.drift)):
+    for section, numbers in _estimator(result).items():
         changes |= {("estimator", section, key): f"{x:g}" for key, x in numbers.items()}
     text = rewritten(read_text(config.path, MAX_BYTES), config.document.data, changes)
     header = [f"Fitted to {_training(result)} of {result.recording.table.path.name}."]
@@ -69,7 +69,7 @@ def summary(result: Calibration) -> dict[str, Any]:
             }
             for each in result.fitted
         },
-        "estimator": {"noise": result.noise, "drift": result.drift},
+        "estimator": _estimator(result),
         "until": result.until,
         "errors": scoring.scores_json(result.held_out),
         "open_loop_errors": scoring.scores_json(result.held_out_open_loop),
@@ -79,6 +79,7 @@ def summary(result: Calibration) -> dict[str, Any]:
 def facts(result: Calibration) -> Iterator[tuple[str, str]]:
     yield "fitted on", _training(result)
     yield from _parameter_facts(result)
+    yield "alarm bounds", ", ".join(f"{kind} {x:.0%}" for kind, x in result.bounds.items())
     if not (scores := result.held_out):
         yield "held out", "nothing, so there is no score; give an earlier --until"
         return
@@ -90,6 +91,10 @@ def facts(result: Calibration) -> Iterator[tuple[str, str]]:
         "model alone",
         f"{number(alone.error)} {unit} on {name}, with no measurement to correct it",
     )
+
+
+def _estimator(result: Calibration) -> dict[str, dict[str, float]]:
+    return {"noise": result.noise, "drift": result.drift, "bounds": result.bounds}
 
 
 def _training(result: Calibration) -> str:

@@ -1,0 +1,117 @@
+"""Doubt makes the controller careful, by narrowing the limits of a step. It never widens one.
+
+While the measurements cannot be explained, no dose rises above where it was while they could be.
+A soft limit on an estimated state always keeps a margin for that estimate's uncertainty.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import expm1
+from typing import Any
+
+import numpy as np
+
+from mpc.control.estimate import CALM_SHARE, Estimate
+from mpc.model.arrays import SUBSTRATE, Floats, ratio
+from mpc.model.conditions import WATER, Conditions
+from mpc.model.gradostat import Gradostat
+from mpc.model.schedule import SAME_TIME
+from mpc.optimize.situation import Plan
+
+# Doubt ends once every disturbance has been calm for so many days. An alarm that came and went at
+# the bound itself would let the doses creep up in between.
+_CALM_DAYS = 1.0
+# Doses swing from period to period, so "where it was" is a mean over about this many days.
+_MEMORY_DAYS = 1.0
+_MARGIN_DEVIATIONS = 3.0
+_MOST_MARGIN = 0.5  # Of the limit.
+
+
+class Caution:
+    def __init__(self, model: Gradostat, period: float) -> None:
+        self._model, self._period = model, period
+        self.unexplained: dict[str, str] = {}
+        """The disturbances that keep the doubt alive, each in words. Empty if there is none."""
+        self._calm_for = 0.0
+        self._usual_doses = np.zeros(model.decided.shape)
+        self._evidence = 0.0  # How much of its memory the mean has filled, from 0 to 1.
+        self._margins: dict[str, float] = {}
+
+    def judge(self, estimate: Estimate) -> None:
+        """Once a period: decide whether the measurements can be explained."""
+        if beyond := estimate.unexplained(CALM_SHARE if self.unexplained else 1.0):
+            self.unexplained, self._calm_for = beyond, 0.0
+        elif self.unexplained and estimate.prediction_errors:
+            self._calm_for += self._period
+            if self._calm_for >= _CALM_DAYS - SAME_TIME:
+                self.unexplained = {}
+
+    def remember(self, conditions: Conditions, acting: Floats) -> None:
+        """Once a period: take note of the feeds that reach the tanks, whoever chose them."""
+        if self.unexplained:
+            return
+        weight = -expm1(-self._period / _MEMORY_DAYS)
+        self._evidence += weight * (1 - self._evidence)
+        doses = conditions.doses(acting)[0]
+        self._usual_doses += weight / self._evidence * (doses - self._usual_doses)
+
+    def narrowed(
+        self, conditions: Conditions, estimate: Estimate | None, last: Floats
+    ) -> Conditions:
+        """`last` are the feeds that the next move starts from, NaN where unknown."""
+        limited = self._model.limited_tanks.any()
+        self._margins = _margins(conditions, estimate) if estimate and limited else {}
+        if self._margins:
+            conditions = conditions.with_channels(
+                {name: conditions.channel(name) - by for name, by in self._margins.items()}
+            )
+        return _capped(conditions, self._usual_doses, last) if self.unexplained else conditions
+
+    def without_margins(self, plan: Plan) -> Plan:
+        """A plan that only eats into a margin has broken no limit."""
+        if not (plan.violations and self._margins):
+            return plan
+        excess = {name: by - self._margins.get(name, 0.0) for name, by in plan.violations.items()}
+        return replace(plan, violations={name: by for name, by in excess.items() if by > 0})
+
+    def snapshot(self) -> dict[str, Any]:
+        doses = self._usual_doses[self._model.decided].tolist()
+        return {
+            "unexplained": dict(self.unexplained),
+            "calm_for": self._calm_for,
+            "usual_doses": dict(zip(self._model.feed_signals, doses, strict=True)),
+            "evidence": self._evidence,
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """A feed that is new to the config has had no dose."""
+        self.unexplained, self._calm_for = dict(snapshot["unexplained"]), snapshot["calm_for"]
+        doses = [snapshot["usual_doses"].get(feed, 0.0) for feed in self._model.feed_signals]
+        self._usual_doses[self._model.decided], self._evidence = doses, snapshot["evidence"]
+
+
+def _margins(conditions: Conditions, estimate: Estimate) -> dict[str, float]:
+    """By channel: how far to stay below each soft limit."""
+    doubt = _MARGIN_DEVIATIONS * np.where(estimate.exact, 0.0, estimate.uncertainty)[SUBSTRATE]
+    channels, margins = conditions.channels, {}
+    for group, wanted in (
+        ("max_substrate", doubt),
+        ("max_substrate_out", doubt * conditions.water_out[0]),
+    ):
+        columns = channels.groups[group]
+        limit = conditions.values[:, columns].min(axis=0)
+        margin = np.minimum(wanted, _MOST_MARGIN * limit)
+        for tank in np.flatnonzero(np.isfinite(limit) & (margin > 0)):
+            margins[channels.names[columns][tank]] = float(margin[tank])
+    return margins
+
+
+def _capped(conditions: Conditions, doses: Floats, last: Floats) -> Conditions:
+    """No feed above what gives `doses`, unless its min or its move limit demands it."""
+    ceiling = conditions.base + ratio(doses, conditions.water_in[:, None])
+    ceiling = np.fmax(np.maximum(ceiling, conditions.feed_min), last - conditions.max_move[0])
+    capped = replace(conditions, values=conditions.values.copy())
+    capped.feed_max[:] = np.minimum(conditions.feed_max, ceiling)
+    attainable = capped.doses(capped.highest_feed).sum(axis=2)
+    capped.supply_min[:, :WATER] = np.minimum(conditions.supply_min[:, :WATER], attainable)
+    return capped
