@@ -66,12 +66,11 @@ class Guards:
         groups = ("draws", "draw_min", "draw_max")
         return conditions.with_groups(**{g: getattr(conditions, g) * running for g in groups})
 
-    @property
-    def caution(self) -> Floats | None:
-        """(draws,): a blind guard is only a doubt, so a store that must be emptied still is."""
+    def cautious(self, ceilings: Floats | None) -> Floats | None:
+        """A blind guard is only a doubt: it lowers `ceilings`, which a full store may break."""
         if not (blind := [guard for guard in self.each if guard.blind]):
-            return None
-        return np.where(self._stopped_by(blind), 0.0, inf)
+            return ceilings
+        return np.where(self._stopped_by(blind), 0.0, inf if ceilings is None else ceilings)
 
     def snapshot(self) -> dict[str, Any]:
         return {

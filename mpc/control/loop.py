@@ -16,6 +16,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.control.actuators import Actuators, Sent
+from mpc.control.caution import Caution
 from mpc.control.decisions import draws_of, feeds_of, flat, max_moves, with_given, with_resting
 from mpc.control.estimate import Estimate
 from mpc.control.estimator import Estimator
@@ -102,6 +103,7 @@ class Loop:
         self._model, self._period = model, horizon.period
         self._plant, self._planner = plant, planner
         self._estimator = Estimator(config)
+        self._caution = Caution(model, self._period)
         self._forecaster = Forecaster(config)
         self._store = StoreGauge(model.stores, self._period)
         self._recent = RecentDraws(model.draws.signals, self._period)
@@ -153,6 +155,7 @@ class Loop:
         if move:
             self._actuators.assume(step.time, move)
         now, acting = self._hold(step.time, conditions)
+        self._caution.remember(now, acting)
         model, recent = self._model, check.situation.recent_draws
         starts = model.draws.switches & (now.draws[0] > 0)
         starts &= recent is not None and len(recent) > 0 and recent[-1] == 0
@@ -239,6 +242,8 @@ class Loop:
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
             self._gas = float(estimate.biogas.sum())
+            self._caution.judge(estimate)
+        step.warn(Alarm.UNEXPLAINED, self._caution.unexplained)
         return estimate
 
     def _pose(
@@ -252,11 +257,13 @@ class Loop:
         if self._forecaster.problem:
             step.alarms[Alarm.FORECAST.value] = self._forecaster.problem
         model, actuators = self._model, self._actuators
+        last_feeds = feeds_of(model, actuators.start, nan)
+        conditions = self._caution.narrowed(conditions, estimate, last_feeds)
         situation = Situation(
             self._guards.narrowed(conditions),
             estimate.reactions if estimate else model.reactions,
             state=estimate.state if estimate else None,
-            last_feeds=feeds_of(model, actuators.start, nan),
+            last_feeds=last_feeds,
             levels=self._store.levels,
             gas_bias=estimate.gas_bias if estimate else None,
             drift=estimate.drift if estimate else None,
@@ -265,7 +272,7 @@ class Loop:
             last_draws=draws_of(model, actuators.start),
             draw_run_time=draws_of(model, actuators.run_time(step.time)),
             recent_draws=self._recent.before(step.time) if len(model.draws) else None,
-            draw_caution=self._guards.caution,
+            draw_caution=self._guards.cautious(self._caution.draw_ceilings),
         )
         acting = self._acting(conditions)
         situation = with_resting(model, situation, actuators.resting(step.time))
@@ -279,7 +286,7 @@ class Loop:
             return None, None
         try:
             self._require_data(measured, check)
-            plan = self._planner.plan(check.situation)
+            plan = self._caution.without_margins(self._planner.plan(check.situation))
             move = check.first_of(plan)
         except StepFailed as error:
             step.fail(error.outcome, Alarm.NO_PLAN, str(error))
@@ -381,6 +388,7 @@ class Loop:
     def _remembering(self) -> dict[str, Any]:
         return {
             "estimator": self._estimator,
+            "caution": self._caution,
             "forecaster": self._forecaster,
             "store": self._store,
             "recent_draws": self._recent,

@@ -75,7 +75,7 @@ class MoveCheck:
         return check._nearest(move.values, self.automatic, move.pumps)
 
     def later_of(self, plan: Plan, age: float) -> Move:
-        """What a plan made `age` days ago has for now, as far as today's limits and levels allow."""
+        """What a plan made `age` days ago has for now, within today's limits and levels."""
         planned = flat(self.model, plan.feeds, plan.draws)
         step = min(int(plan.edges.searchsorted(age + SAME_TIME)), len(planned)) - 1
         wanted = planned[step]

@@ -30,7 +30,7 @@ class RecentDraws:
         self._values = [*self._values[kept], draws.tolist()]
 
     def before(self, time: float) -> Floats:
-        """(periods, draws), oldest first: the known ones of the periods in the day before `time`."""
+        """(periods, draws), oldest first: the day before `time`, as far as it is known."""
         count = max(int(1 / self._period + 1e-6), 1)
         middles = time - self._period * (np.arange(count, 0, -1) - 0.5)
         rows = np.searchsorted(self._times, middles, side="right") - 1

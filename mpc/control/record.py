@@ -37,7 +37,7 @@ class StepRecord:
     """(species, tanks): the checked feeds for this period, whether written or only advised."""
     pumps: Flags | None = None
     acting: Floats | None = None
-    """(species, tanks): the feeds believed to reach the tanks in this period, whoever chose them."""
+    """(species, tanks): the feeds believed to act in this period, whoever chose them."""
     draw_limits: Limits | None = None
     draws: Floats | None = None
     """(draws,): the checked flows and powers for this period, whether written or only advised."""
@@ -48,7 +48,7 @@ class StepRecord:
     levels: Floats | None = None
     """(stores,), at the period's start."""
     spills: Floats | None = None
-    """(stores,): what is reckoned to have been flared or turned away a day, in the period before."""
+    """(stores,): what was flared or turned away a day in the period before, as reckoned."""
     revenue_rate: float | None = None
     """What the acting draws earn a day, less the cost of their starts."""
     guards: tuple[Guard, ...] = ()

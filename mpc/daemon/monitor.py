@@ -110,7 +110,7 @@ def _causes(vitals: Vitals) -> dict[str, object]:
         flaws = {name: doubt.flaw for name, doubt in record.doubts.items()}
         steady: dict[str, object] = {"measurement": flaws, "no_plan": record.outcome}
         steady["guard"] = [(guard.tripped, guard.blind) for guard in record.guards]
-        varying = dict.fromkeys(("limit", "not_followed", "overrun")) | steady
+        varying = dict.fromkeys(("limit", "not_followed", "overrun", "unexplained")) | steady
         causes |= {kind: cause for kind, cause in varying.items() if kind in causes}
     return causes
 

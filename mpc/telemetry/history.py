@@ -186,7 +186,7 @@ def feed_values(model: Gradostat, feeds: Floats, limits: FeedLimits | None) -> d
 
 
 def aim_values(conditions: Conditions) -> dict[str, float]:
-    """The soft limits, set points, prices, demands and inflows in the first step of `conditions`."""
+    """The soft limits, set points, prices, demands and inflows of the first step."""
     channels = conditions.channels
     values: dict[str, float] = {}
     for group in _AIMS:

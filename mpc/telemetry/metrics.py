@@ -166,13 +166,21 @@ def _of_plant(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     )
     biogas = zip(tanks, estimate.biogas, strict=True)
     yield _by("biogas_rate", "The estimated biogas a day.", "tank", biogas)
-    activity = ratio(estimate.reactions.speed, model.reactions.speed, otherwise=1.0)
+    activity = estimate.activity
     growth = zip(tanks, activity.min(axis=0), strict=True)
     yield _by(
         "growth_rate_ratio", "The tracked mu_max over the config's, at its lowest.", "tank", growth
     )
     samples = (((tanks[t], model.reactions.names[r]), x) for (r, t), x in np.ndenumerate(activity))
     yield _gauge("activity_ratio", "The same for each reaction.", "tank reaction", samples)
+    tracked = (
+        ((each.kind, place), share)
+        for each in estimate.disturbances
+        for place, share in zip(each.places, each.shares, strict=True)
+    )
+    yield _gauge("disturbance_ratio", "How far the plant is off the config.", "kind place", tracked)
+    bounds = ((each.kind, each.bound) for each in estimate.disturbances)
+    yield _by("disturbance_bound_ratio", "How far it may be, either way.", "kind", bounds)
     errors = estimate.prediction_errors
     yield _by("prediction_error", "Measured less predicted.", "signal", errors.items())
     sizes = {name: abs(record.readings[name].value) for name in errors if name in record.readings}
