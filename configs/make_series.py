@@ -49,15 +49,45 @@ def price_and_store() -> dict[str, np.ndarray]:
     return {"time": hour / 24, "price": price.round(3), "delivered": 6.0 * tanker}
 
 
+def _prices(days: int, seed: int) -> np.ndarray:
+    """EUR/MWh by the hour: two peaks a day, a trough that follows the sun, and cheaper weekends."""
+    day, clock = np.divmod(np.arange(days * 24), 24)
+    random = np.random.default_rng(seed)
+    level = (95 + 14 * random.normal(size=days) - 22 * (np.arange(days) % 7 >= 5))[day]
+    sun, evening = random.uniform(15, 90, days)[day], random.uniform(40, 95, days)[day]
+
+    def peak(at: float, width: float) -> np.ndarray:
+        return np.exp(-(((clock - at) / width) ** 2))
+
+    shape = 35 * peak(7.5, 1.6) - sun * peak(13, 2.8) + evening * peak(19.3, 2) - 14 * peak(3, 2.5)
+    return (level + shape + 3 * random.normal(size=len(day))).round(2)
+
+
+def works(days: int, sludge: float, truck: float, seed: int) -> dict[str, np.ndarray]:
+    """By the hour from a Monday: prices, `sludge` m3/h in a daily wave, and weekday trucks."""
+    hour = np.arange(days * 24)
+    weekday = hour // 24 % 7 < 5
+    wave = 1 + 0.2 * np.sin(2 * np.pi * (hour - 8) / 24) + 0.07 * (weekday - 5 / 7)
+    stamps = np.datetime_as_string(np.datetime64("2025-05-05T00:00") + 60 * hour)
+    return {
+        "time": np.char.replace(stamps, "T", " "),
+        "price": _prices(days, seed),
+        "sludge": (sludge * wave).round(2),
+        "trucks": truck * (weekday & (hour % 24 == 9)),
+    }
+
+
 def write(name: str, columns: Mapping[str, np.ndarray]) -> None:
     with Path(__file__).with_name(name).open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         for row in zip(*columns.values(), strict=True):
-            writer.writerow(f"{round(float(value), 9):.12g}" for value in row)
+            writer.writerow(x if isinstance(x, str) else f"{round(float(x), 9):.12g}" for x in row)
 
 
 if __name__ == "__main__":
     write("four-tanks.csv", four_tanks())
     write("digesters.csv", digesters())
     write("price-and-store.csv", price_and_store())
+    write("works.csv", works(days=28, sludge=9, truck=28, seed=2))
+    write("starter.csv", works(days=7, sludge=4, truck=12, seed=3))

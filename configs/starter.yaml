@@ -1,4 +1,4 @@
-# A starter config, to be changed into your own plant.
+# A small works, to be changed into your own.
 #
 #   gradostat check THIS_FILE      finds mistakes
 #   gradostat simulate THIS_FILE   runs the controller on the simulator and writes a report
@@ -6,54 +6,80 @@
 # A quantity is a number with a unit (15 min, 250 mg/L, 1.2 MGD), or a bare one in day, m3 and kg.
 version: 1
 
-# How the microbes grow. `gradostat fit` calibrates these to a log of your plant.
-growth:
-  law: contois               # or monod, or monod-constant-biomass
-  mu_max: 0.4 / d
-  half_saturation: 3
-  yield: 0.1                 # kg of biomass grown for each kg of substrate
-  gas_yield: 0.35 m3/kg      # biogas for each kg of substrate
+# Feed turns to acids, and acids to gas. `gradostat fit` calibrates these to a log of your plant.
+reactions:
+  acidogenesis:
+    law: contois
+    consumes: substrate
+    biomass: acidogens
+    mu_max: 1 / d
+    half_saturation: 1.5
+    yield: 0.08              # kg of biomass grown for each kg consumed
+    decay: 0.02 / d
+    produces: {acids: 0.7}
+    gas_yield: 0.25 m3/kg    # biogas for each kg consumed
+  methanogenesis:
+    law: contois
+    consumes: acids
+    biomass: methanogens
+    mu_max: 0.4 / d
+    half_saturation: 0.6
+    yield: 0.04
+    decay: 0.02 / d
+    gas_yield: 0.45 m3/kg
+
+# What varies in time comes from a table whose first column is time. This one is a made-up week.
+series: {file: starter.csv, repeat: true}
+
+stores:
+  sludge:
+    capacity: 150 m3
+    initial: 75 m3
+    inflow: {column: sludge, unit: m3/h}
+    contents: {substrate: 28 g/L}
+    must_take: true          # it may not overflow; any other store turns deliveries away
+  waste:
+    capacity: 60 m3
+    initial: 20 m3
+    inflow: {column: trucks, unit: m3/h}
+    contents: {substrate: 200 g/L}
 
 tanks:
-  primary:
-    volume: 2000 m3
-    water_in: 120 m3/d       # or water_out; the other follows from the water balance
-    # A range makes a feed the controller's decision. `base` is what the water brings anyway.
-    substrate_in: {base: 30 g/L, max: 50 g/L}
-    biomass_in: 0            # a plain value is given, not decided
-    initial: {substrate: 1.5 g/L, biomass: 2.8 g/L}
-  secondary:
-    volume: 1000 m3
-    water_in: 30 m3/d
-    substrate_in: {base: 20 g/L, max: 50 g/L}
-    initial: {substrate: 1 g/L, biomass: 2.6 g/L}
-    max_substrate: 1.5 g/L   # kept whenever it can be, and reported when it cannot
+  digester:
+    volume: 1800 m3
+    initial: {substrate: 0.32 g/L, acidogens: 2.5 g/L, acids: 0.13 g/L, methanogens: 0.86 g/L}
+    max_acids: 500 mg/L      # kept whenever it can be, and reported when it cannot
 
-pipes:
-  - {from: primary, to: secondary, flow: 120 m3/d}
+# The pumps whose flow the controller decides.
+feeders:
+  sludge_pump: {from: sludge, to: digester, max: 10 m3/h}
+  waste_pump: {from: waste, to: digester, max: 2 m3/h}
 
-# What all tanks together may be dosed with, above their base.
-limits:
-  substrate_supply: {max: 1500 kg/d}
+gas:
+  holder: {capacity: 700 m3, initial: 350 m3}   # what does not fit is flared
+  users:
+    engine:
+      max: 420 kW
+      min_running: 200 kW
+      energy: 2.3 kWh/m3     # the power from a m3 of biogas
+      price: {column: price, unit: EUR/MWh}
+      start_cost: 5 EUR
 
 control:
-  period: 1 h                # how often the feeds are set
-  horizon: 30 d              # how far the controller looks ahead
+  period: 1 h                # how often the pumps and the engine are set
   # mode: active             # over OPC UA it only advises until you say this
-
-# Values that vary in time come from a table whose first column is time. It is with them that the
-# controller beats a steady dose. Refer to a column as in `water_in: {column: flow, unit: m3/h}`.
-# series: {file: feed.csv}
 
 # With this section `gradostat run` talks to a PLC, or to `gradostat plant THIS_FILE`.
 # opcua:
 #   endpoint: opc.tcp://127.0.0.1:4840
 #   security: none           # only for trials
 #   tags:
-#     primary.substrate: {node: "nsu=urn:plant;s=Primary.Cod", unit: mg/L}
-#     secondary.substrate: {node: "nsu=urn:plant;s=Secondary.Cod", unit: mg/L}
-#     biogas: {node: "nsu=urn:plant;s=Gas", unit: m3/h}
-#     primary.substrate_in: nsu=urn:plant;s=Primary.FeedSP
-#     secondary.substrate_in: nsu=urn:plant;s=Secondary.FeedSP
+#     biogas: {node: "nsu=urn:plant;s=Gas", unit: Nm3/h}
+#     holder.level: {node: "nsu=urn:plant;s=Holder", unit: m3}
+#     sludge.level: {node: "nsu=urn:plant;s=SludgeTank", unit: m3}
+#     waste.level: {node: "nsu=urn:plant;s=WasteTank", unit: m3}
+#     sludge_pump.flow: {node: "nsu=urn:plant;s=SludgePump.SP", unit: m3/h}
+#     waste_pump.flow: {node: "nsu=urn:plant;s=WastePump.SP", unit: m3/h}
+#     engine.power: {node: "nsu=urn:plant;s=Engine.SP", unit: kW}
 #     permit: nsu=urn:plant;s=MpcPermit
 #     heartbeat: nsu=urn:plant;s=MpcBeat

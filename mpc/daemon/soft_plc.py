@@ -109,7 +109,7 @@ def _tag_specs(config: Config, process: SimulatedPlant) -> list[TagSpec]:
 
 
 def _resting_values(config: Config) -> dict[str, float]:
-    """A gas user with no fallback follows the holder. What only a guard reads is set clear of it."""
+    """A gas user with no fallback follows the holder. A guard's own signal is clear of it."""
     draws = config.model.draws
     values = {
         draws.signals[at]: float(draws.fallback[at]) for at in np.flatnonzero(~draws.is_feeder)

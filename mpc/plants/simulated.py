@@ -74,7 +74,7 @@ class SimulatedPlant:
         else:
             self.write({name: value})
 
-    def memory(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         """What `restore` needs, as plain data."""
         twin, actuators = self.twin, self._actuators()
         return {

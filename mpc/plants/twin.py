@@ -44,8 +44,8 @@ class Twin:
         self.levels = stores.initial.copy()
         per_unit = draws.volume_per_unit[users]
         self.gas = GasSide(
-            stores.capacity @ stores.is_holder,
-            self.levels @ stores.is_holder,
+            float(stores.capacity @ stores.is_holder),
+            float(self.levels @ stores.is_holder),
             least=draws.min_running[users] * per_unit,
             merit=(mean.draw_price[0] * draws.billed_per_unit)[users] / per_unit,
             restart_after=period,
@@ -87,7 +87,7 @@ class Twin:
         changed = np.ones(len(draws), dtype=bool) if only is None else only
         self.asked = np.where(changed & ~np.isnan(draws), draws, self.asked)
         rates = (draws * self.model.draws.volume_per_unit)[self._users]
-        for user in np.flatnonzero(changed[self._users]):
+        for user in np.flatnonzero(changed[self._users]).tolist():
             self.gas.ask(user, rates[user])
 
     def advance(self, duration: float) -> None:

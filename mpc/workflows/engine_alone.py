@@ -22,7 +22,7 @@ _UNMET = 10.0
 def scheduled_earnings(model: Gradostat, gas: Floats, period: float) -> float | None:
     """From `gas` (periods,) a day, the holder's change included. None if no schedule is found."""
     stores, users = model.stores, ~model.draws.is_feeder
-    edges = period * np.arange(len(gas) + 1)
+    edges = np.linspace(0.0, period * len(gas), len(gas) + 1)
     worth = gas_price(model.schedule.average(edges[[0, -1]]))
     kept = min(max(round(_KEPT_DAYS / period), _FEWEST_KEPT), _MOST_KEPT)
     start = level = float(stores.initial[stores.holder])

@@ -17,10 +17,11 @@ def test_starter_works_at_once(tmp_path, monkeypatch, capfd):
     assert invoke(["init"]) == 0
     assert invoke(["check", "plant.yaml"]) == 0
     assert result_of(capfd, "simulate", "plant.yaml", "--steps", 5)["failed_steps"] == 0
-    assert [path.name for path in tmp_path.iterdir()] == ["plant.yaml"]
+    assert {path.name for path in tmp_path.iterdir()} == {"plant.yaml", "starter.csv"}
 
 
 def test_starters_commented_opcua_section_is_valid(tmp_path):
+    shutil.copy(ROOT / "configs" / "starter.csv", tmp_path)
     head, _, tail = example_paths()["starter"].read_text().partition("# opcua:")
     (tmp_path / "plant.yaml").write_text(head + "opcua:" + re.sub("(?m)^# ", "", tail))
     assert "heartbeat" in load_config(tmp_path / "plant.yaml").settings.opcua.tags
