@@ -242,6 +242,56 @@ tests:
         eval_time: 45m
         exp_samples: [{labels: '{alertname="GradostatForecastUnusable"}', value: 1}]
 
+  - name: the sludge buffer overflows, and so may the waste tank
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_spill_rate{store="sludge"}', values: 0x29 50x500}
+      - {series: 'gradostat_must_take{store="sludge"}', values: 1x500}
+      - {series: 'gradostat_spill_rate{store="waste"}', values: 50x500}
+      - {series: 'gradostat_must_take{store="waste"}', values: 0x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 39m}
+      - expr: *firing
+        eval_time: 41m
+        exp_samples: [{labels: '{alertname="GradostatStoreOverflowing"}', value: 1}]
+
+  - name: the pH falls
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_guard{signal="digester.ph", side="below"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 9m}
+      - expr: *firing
+        eval_time: 11m
+        exp_samples: [{labels: '{alertname="GradostatGuard"}', value: 1}]
+
+  - name: a twentieth of the gas is flared, and then all of it
+    interval: 1m
+    input_series:
+      - {series: 'up{job="gradostat"}', values: 1x1200}
+      - {series: 'gradostat_biogas_rate{tank="a"}', values: 500x1200}
+      - {series: 'gradostat_biogas_rate{tank="b"}', values: 1500x1200}
+      - {series: 'gradostat_spill_rate{store="holder"}', values: 100x479 2000x720}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 14h}
+      - expr: *firing
+        eval_time: 15h
+        exp_samples: [{labels: '{alertname="GradostatFlaring"}', value: 1}]
+
+  - name: the engine starts every half hour, and a pump more often
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_starts_total{draw="engine", kind="user"}', values: 0+0.0333x500}
+      - {series: 'gradostat_starts_total{draw="pump", kind="feeder"}', values: 0+0.1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 3h}
+      - expr: *firing
+        eval_time: 5h
+        exp_samples: [{labels: '{alertname="GradostatCycling"}', value: 1}]
+
   - name: the clock is set
     interval: 1m
     input_series:

@@ -38,6 +38,13 @@ groups:
         annotations:
           summary: "The plant refuses setpoints from {{ $labels.instance }}."
 
+      - alert: GradostatStoreOverflowing
+        expr: gradostat_spill_rate > 0 and gradostat_must_take == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "The store {{ $labels.store }} of {{ $labels.instance }} overflows."
+
       - alert: GradostatStandby
         expr: gradostat_mode{mode="standby"} == 1
         for: 1h
@@ -59,7 +66,7 @@ groups:
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: "A feed does not follow its setpoint from {{ $labels.instance }}."
+          summary: "A feed or an engine does not follow its setpoint from {{ $labels.instance }}."
 
       - alert: GradostatBadMeasurement
         expr: gradostat_signal_ok == 0
@@ -74,6 +81,28 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "No plan of {{ $labels.instance }} can keep {{ $labels.limit }}."
+
+      - alert: GradostatGuard
+        expr: gradostat_guard == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The guard on {{ $labels.signal }} stops feeders of {{ $labels.instance }}."
+
+      - alert: GradostatFlaring
+        # A plan may flare for some hours, when the price is negative.
+        expr: >-
+          avg_over_time(gradostat_spill_rate{store="holder"}[1d])
+          > ignoring (store) 0.1 * sum without (tank) (avg_over_time(gradostat_biogas_rate[1d]))
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} flares over a tenth of its gas."
+
+      - alert: GradostatCycling
+        expr: increase(gradostat_starts_total{kind="user"}[1d]) > 8
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.draw }} of {{ $labels.instance }} started over 8 times in a day."
 
       - alert: GradostatUnexplained
         expr: gradostat_alarm{kind="unexplained"} == 1

@@ -5,7 +5,7 @@ clock, and records what each step returns.
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
 from math import inf, nan
@@ -48,6 +48,7 @@ _REASONS = {
     Mode.HOLDING: "followed the last good plan",
     Mode.FALLBACK: "wrote the fallback feeds",
 }
+_USUAL_PRICES = "past the last known price it assumes the usual daily pattern"
 
 
 class Planning(Protocol):
@@ -59,13 +60,6 @@ def planner_arguments(config: Config) -> tuple[Any, ...]:
     """The positional arguments of the `Planner` that suits a closed loop; it also needs `soft`."""
     solver = config.settings.solver
     return config.model, config.loop_horizon(), solver.name, solver.bounds
-
-
-def advised_users(config: Config) -> list[str]:
-    """The signals of the gas users that a real plant has no tag for."""
-    draws, opcua = config.model.draws, config.settings.opcua
-    users = compress(draws.signals, ~draws.is_feeder)
-    return [signal for signal in users if opcua and signal not in opcua.tags]
 
 
 @dataclass(eq=False)
@@ -90,10 +84,19 @@ class _Step:
 
 
 class Loop:
-    """With `active` false nothing is ever written. `planner` defaults to one in this process."""
+    """With `active` false nothing is ever written, and the `advised` decisions never are.
+
+    `planner` defaults to one in this process.
+    """
 
     def __init__(
-        self, config: Config, plant: Plant, *, active: bool, planner: Planning | None = None
+        self,
+        config: Config,
+        plant: Plant,
+        *,
+        active: bool,
+        planner: Planning | None = None,
+        advised: Collection[str] = (),
     ) -> None:
         if planner is None:
             from mpc.optimize.planner import Planner  # The daemon keeps the solvers elsewhere.
@@ -109,9 +112,7 @@ class Loop:
         self._recent = RecentDraws(model.draws.signals, self._period)
         self._guards = Guards(config)
         self._validator = Validator(config, self._estimator.late_signals)
-        self._actuators = Actuators(
-            model, plant, self._period, settings.follow_tolerance, advised_users(config)
-        )
+        self._actuators = Actuators(model, plant, self._period, settings.follow_tolerance, advised)
         hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
         self._supervisor = Supervisor(
             active,
@@ -159,11 +160,12 @@ class Loop:
         model, recent = self._model, check.situation.recent_draws
         starts = model.draws.switches & (now.draws[0] > 0)
         starts &= recent is not None and len(recent) > 0 and recent[-1] == 0
+        assumed = plan is not None and self._forecaster.prices_known is not None
         return StepRecord(
             time=time,
             mode=self.mode.value,
             outcome=step.outcome.value,
-            reason="; ".join([*step.reasons, _REASONS[self.mode]]),
+            reason="; ".join([*step.reasons, _REASONS[self.mode], *[_USUAL_PRICES] * assumed]),
             alarms=step.alarms,
             readings=readings or {},
             doubts=measured.doubts,
@@ -181,6 +183,7 @@ class Loop:
             levels=self._store.levels,
             spills=self._store.spills,
             guards=self._guards.each,
+            prices_known=self._forecaster.prices_known,
             written=sent.accepted,
             seconds=seconds,
         )

@@ -13,7 +13,7 @@ from mpc.control.loop import Loop, planner_arguments
 from mpc.control.record import StepRecord
 from mpc.control.supervisor import Outcome
 from mpc.daemon.plant_time import JUMP_SECONDS, Calendar, calendar_time, time_away
-from mpc.daemon.readiness import is_active, require_runnable
+from mpc.daemon.readiness import advised_users, is_active, require_runnable
 from mpc.daemon.solver_process import SolverProcess
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.plants.protocol import PlantUnreachable
@@ -60,7 +60,13 @@ class Deployment:
             stack.callback(self.solver.close)
             self._plant = self._make_plant()
             stack.callback(self._plant.close)
-            self.loop = Loop(config, self._plant, active=is_active(config), planner=self.solver)
+            self.loop = Loop(
+                config,
+                self._plant,
+                active=is_active(config),
+                planner=self.solver,
+                advised=advised_users(config),
+            )
             self.solver.wait_until_ready()
             self.close = stack.pop_all().close
 
@@ -112,7 +118,7 @@ class Deployment:
             "loop": self.loop.snapshot(),
         }
         if self._simulator:
-            memory["simulator"] = self._simulator.memory()
+            memory["simulator"] = self._simulator.snapshot()
         return memory
 
     def resume(self, memory: Mapping[str, Any] | None, at: float | None = None) -> bool:

@@ -11,7 +11,7 @@ from mpc.control.forecast.coverage import series_problem
 from mpc.control.observability import observability_warnings
 from mpc.control.validation import Validator
 from mpc.daemon.plant_time import calendar_time
-from mpc.daemon.readiness import is_active, require_runnable, tagged
+from mpc.daemon.readiness import is_active, require_runnable, tagged, untagged_warnings
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.plants.protocol import PlantUnreachable, Reading
 from mpc.solvers.checked import replacement_warning, require_installed
@@ -44,6 +44,7 @@ def inspect(config: Config) -> Inspection:
     else:
         found.warnings.append("there is no `control` section, which `gradostat run` needs")
     found.warnings += observability_warnings(config, tagged(config, Role.STATE, Role.GAS))
+    found.warnings += untagged_warnings(config)
     if (now := calendar_time(config, 1)) is not None and (problem := series_problem(config, now)):
         found.warnings.append(problem)
     if is_active(config):

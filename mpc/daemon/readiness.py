@@ -1,13 +1,13 @@
 """What a config needs, beyond being valid, for the daemon to run on it."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 from mpc.config.faults import Fault
 from mpc.config.load import Config
 from mpc.config.signals import Role
 from mpc.control.estimate import Sample
 from mpc.control.estimator import Estimator
-from mpc.control.loop import advised_users
 
 
 def is_active(config: Config) -> bool:
@@ -20,6 +20,28 @@ def is_active(config: Config) -> bool:
 def tagged(config: Config, *roles: Role) -> list[str]:
     opcua = config.settings.opcua
     return [name for name in (opcua.tags if opcua else ()) if config.signals[name].role in roles]
+
+
+def advised_users(config: Config) -> list[str]:
+    """The signals of the gas users that a real plant has no tag for."""
+    draws, opcua = config.model.draws, config.settings.opcua
+    users = compress(draws.signals, ~draws.is_feeder)
+    return [signal for signal in users if opcua and signal not in opcua.tags]
+
+
+def untagged_warnings(config: Config) -> Iterator[str]:
+    """What a works does without, for want of a tag."""
+    if (opcua := config.settings.opcua) is None:
+        return
+    for signal in advised_users(config):
+        yield f"{signal} has no tag, so it is advised and not written"
+    for signal in dict.fromkeys(guard.signal for guard in config.settings.guards):
+        if signal not in opcua.tags:
+            yield f"{signal} has no tag, so its guard can never act; tag it"
+    stores = config.model.stores
+    for signal in compress(stores.signals, (stores.dosed < 0) & (stores.capacity > 0)):
+        if signal not in opcua.tags:
+            yield f"{signal} has no tag, so it is only reckoned, and will drift; tag it"
 
 
 def require_runnable(config: Config) -> None:

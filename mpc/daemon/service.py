@@ -15,6 +15,7 @@ from mpc.control.supervisor import Alarm, Outcome
 from mpc.daemon.controller import Deployment
 from mpc.daemon.lifecycle import Lifecycle
 from mpc.daemon.monitor import RECENT_STEPS, Monitor
+from mpc.daemon.readiness import untagged_warnings
 from mpc.daemon.state_dir import claimed, default_state_dir
 from mpc.daemon.ticker import Ticker
 from mpc.errors import GradostatError
@@ -168,6 +169,8 @@ class Daemon:
         config = self._load()
         for note in config.notes:
             logger.warning("%s", note, extra=event("series"))
+        for warning in untagged_warnings(config):
+            logger.warning("%s", warning)
         return config
 
     def _adopt(self, config: Config) -> None:

@@ -18,6 +18,7 @@ from mpc.control.sensors import Flaw
 from mpc.control.supervisor import Alarm, Mode, Outcome
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Flags, Floats, ratio
+from mpc.model.draws import Draws
 from mpc.model.gradostat import Gradostat
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -52,7 +53,7 @@ class Metrics:
         self._doubts = self._counter("bad_readings", "Distrusted readings.", "reason", Flaw)
         self._outliers = self._counter("outliers", "Samples that the estimator rejected.")
         self._written = self._counter("setpoints_written", "Setpoints that the plant accepted.")
-        self._starts = self._counter("starts", "Starts of what has a min_running.", "draw")
+        self._starts = self._counter("starts", "Starts of what has a min_running.", "draw kind")
         self._fallbacks = self._counter("solver_fallbacks", "Solves that Clarabel took over.")
         self.skipped = self._counter("skipped_periods", "Periods skipped after an overrun.")
         self.journal_errors = self._counter("journal_errors", "Failed writes to the journal.")
@@ -73,10 +74,8 @@ class Metrics:
             self._doubts.labels(doubt.flaw.value).inc()
         if record.conditions is not None and record.starts is not None:
             draws = record.conditions.network.draws
-            for name, started in compress(
-                zip(draws.names, record.starts, strict=True), draws.switches
-            ):
-                self._starts.labels(name).inc(int(started))
+            for at in np.flatnonzero(draws.switches):
+                self._starts.labels(draws.names[at], _kind(draws, at)).inc(int(record.starts[at]))
         if record.estimate:
             self._outliers.inc(len(record.estimate.outliers))
         if record.plan:
@@ -96,7 +95,7 @@ class Metrics:
                 yield from _of_plan(vitals.model, record)
 
     def _counter(self, name: str, text: str, label: str = "", known: Iterable[str] = ()) -> Counter:
-        counter = Counter(f"gradostat_{name}", text, [label] * bool(label), registry=self.registry)
+        counter = Counter(f"gradostat_{name}", text, label.split(), registry=self.registry)
         for value in known:
             counter.labels(str(value))  # A series must exist at 0 for its first rise to show.
         return counter
@@ -224,10 +223,16 @@ def _of_stores(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
         yield _by(name, text, "store", zip(stores.names, numbers, strict=True))
 
 
+def _kind(draws: Draws, at: int) -> str:
+    return "feeder" if draws.is_feeder[at] else "user"
+
+
 def _of_draws(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     draws, limits, now = model.draws, record.draw_limits, record.conditions
-    units = ["kW" if energy else "m3/d" for energy in draws.energy]
-    labels = list(zip(draws.names, np.where(draws.is_feeder, "feeder", "user"), units, strict=True))
+    labels = [
+        (name, _kind(draws, at), "kW" if draws.energy[at] else "m3/d")
+        for at, name in enumerate(draws.names)
+    ]
     for name, text, numbers in (
         ("draw", "What a feeder or a gas user is believed to do.", record.acting_draws),
         ("draw_setpoint", "What it is to do, whether written or advised.", record.draws),

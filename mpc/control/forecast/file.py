@@ -8,6 +8,7 @@ from mpc.config.channels import Blend, Source, build_schedule
 from mpc.config.load import Config
 from mpc.config.section import Column, Value
 from mpc.config.water import water_faults
+from mpc.control.forecast.prices import Spans, known_prices
 from mpc.errors import InputError
 from mpc.inputs.tables import Table, read_table
 from mpc.model.arrays import Floats
@@ -26,9 +27,15 @@ class ForecastFile:
         self._stamp: tuple[int, int, int] | None = None
         self._schedule: Schedule | None = None
         self._start = 0.0
+        self._prices: Spans = {}
         self._origin = config.origin
         self._fault: str | None = None
         self.problem: str | None = None
+
+    @property
+    def prices(self) -> Spans:
+        """As of the last `apply`, on the plant's time axis."""
+        return {name: (self._start + a, self._start + b) for name, (a, b) in self._prices.items()}
 
     def apply(self, values: Floats, edges: Floats) -> None:
         """Put the file's channels into `values` (steps, channels), for the steps that it covers."""
@@ -86,6 +93,7 @@ class ForecastFile:
             faults = list(water_faults(schedule, table))
         if faults:
             raise InputError(f"{self._path}: {fault.message}" for fault in faults)
+        self._prices = known_prices(groups["draw_price"], table)
         return schedule
 
 

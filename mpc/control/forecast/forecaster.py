@@ -11,10 +11,11 @@ from mpc.config.sensing import inflow_kinds, store_inflows
 from mpc.control.forecast.coverage import drop_unknown_deliveries, series_problem
 from mpc.control.forecast.file import ForecastFile
 from mpc.control.forecast.pattern import Pattern
+from mpc.control.forecast.prices import UsualPrices, known_prices
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
-from mpc.model.schedule import Schedule
+from mpc.model.schedule import SAME_TIME, Schedule
 
 _SNAPSHOT_VERSION = 1
 _CYCLES = {"daily": 1.0, "weekly": 7.0}
@@ -41,6 +42,7 @@ class Forecaster:
         }
         self._blind = section.inflows != "series"
         self._file = ForecastFile(config) if section.file else None
+        self._files = [self._file] if self._file else []
         self._last: dict[str, float] = {}
 
         names = self._series.channels.names
@@ -49,6 +51,11 @@ class Forecaster:
         self._known = _held_at_start(self._series, unknown) if self._blind else self._series
         cycle = _CYCLES.get(section.inflows)
         self._pattern = Pattern(self._series, cycle, horizon.period) if cycle else None
+        self._usual_prices = UsualPrices(self._series, self._stated)
+        table = config.table
+        self._prices = known_prices(config.sources["draw_price"], table) if table else {}
+        self.prices_known: float | None = None
+        """For how many days the last step knew the prices, if not for its whole horizon."""
 
     def scheduled(self, edges: Floats) -> Conditions:
         """What the series alone has between `edges`."""
@@ -68,13 +75,15 @@ class Forecaster:
         if self._file:
             self._file.apply(values, edges)
         self.problem = self._problem(edges)
+        self._extend_prices(values, edges)
         for name, value in measured.items():
             values[0 if name in self._momentary else slice(None), self._index[name]] = value
         return conditions
 
     def snapshot(self) -> dict[str, Any]:
         pattern = self._pattern.snapshot() if self._pattern else None
-        return {"version": _SNAPSHOT_VERSION, "last": dict(self._last), "pattern": pattern}
+        learned = {"pattern": pattern, "prices": self._usual_prices.snapshot()}
+        return {"version": _SNAPSHOT_VERSION, "last": dict(self._last), **learned}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """Take over whatever still fits the config."""
@@ -83,6 +92,22 @@ class Forecaster:
         self._last = {name: x for name, x in snapshot["last"].items() if name in self._inflows}
         if self._pattern and snapshot["pattern"]:
             self._pattern.restore(snapshot["pattern"])
+        self._usual_prices.restore(snapshot.get("prices", {}))
+
+    def _stated(self, edges: Floats) -> Floats:
+        values = self._series.average(edges).values
+        for file in self._files:
+            file.apply(values, edges)
+        return values
+
+    def _extend_prices(self, values: Floats, edges: Floats) -> None:
+        """A series that repeats is the user's own usual pattern."""
+        tables = [] if self._series.repeat else [self._prices, *(f.prices for f in self._files)]
+        known = self._usual_prices.extend(values, edges, tables)
+        self.prices_known = None if known is None else max(known, 0.0)
+        if known is not None and known < SAME_TIME:
+            problem = "the prices have run out, and the usual daily pattern is assumed"
+            self.problem = f"{self.problem}; {problem}" if self.problem else problem
 
     def _problem(self, edges: Floats) -> str | None:
         """A series that has run out is not missed while the file has all of its columns."""
