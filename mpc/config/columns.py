@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mpc.config.column_units import conversion
 from mpc.config.section import Column, Sign
 from mpc.inputs.tables import Table
-from mpc.inputs.units import unit_factor
 from mpc.model.arrays import Floats
 
 
@@ -20,30 +20,27 @@ def held(column: Column, table: Table) -> Floats:
         values = _part(column, reference, table)
         known = np.isfinite(values)
         if not known.any():
-            raise ValueError(
-                f"column {reference!r} of {table.path} holds no number; choose another"
-            )
+            path = table.heading(reference)[0]
+            raise ValueError(f"column {reference!r} of {path} holds no number; choose another")
         latest = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
         total += values[latest]
     wrong = (np.abs(total) > 1e30) | ((total < 0) & (column.sign is not Sign.ANY))
     if wrong.any():
         row = int(wrong.argmax())
+        place = table.place(row, column.references[0])
         raise ValueError(
-            f"{table.place(row)} gives {total[row]:g} {column.dimension.unit} for column "
-            f"{' + '.join(column.references)}, which cannot be ({wrong.sum()} such rows); "
-            "correct the cell or empty it"
+            f"{place} gives {total[row]:g} {column.dimension.unit} "
+            f"for column {' + '.join(column.references)}, which cannot be ({wrong.sum()} such "
+            "rows); correct the cell or empty it"
         )
     return total
 
 
+def unit_doubts(column: Column, table: Table) -> list[str]:
+    """Warnings about units that the file gives and that were not used as they stand."""
+    return [doubt for name in column.references if (doubt := conversion(column, name, table).doubt)]
+
+
 def _part(column: Column, reference: str, table: Table) -> Floats:
-    factor = column.factor
-    if factor is None and (unit := table.unit(reference)):
-        try:
-            factor = unit_factor(unit, column.dimension)
-        except ValueError as error:
-            raise ValueError(
-                f"{table.path} gives column {reference!r} the unit {unit!r}: {error}. "
-                "State its unit here with `unit:`"
-            ) from None
-    return table.column(reference) * ((factor or 1.0) * column.scale)
+    scale = 1.0 if column.scale is None else column.scale
+    return table.column(reference) * (conversion(column, reference, table).factor * scale)

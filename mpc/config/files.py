@@ -1,18 +1,84 @@
 """The tables that a config refers to, and which must travel with it."""
 
 from pathlib import Path
+from typing import Annotated, Any
 
-from mpc.config.section import written_path
+from pydantic import BeforeValidator, model_validator
+
+from mpc.config.faults import Location
+from mpc.config.section import File, written_path
+from mpc.errors import InputError
 from mpc.inputs.document import Document
+from mpc.inputs.tables import Table, TableOptions, join_tables, read_table
 
 _SECTIONS_WITH_FILES = ("series", "forecast")
 
 
-def table_files(document: Document) -> dict[str, Path]:
-    """By dotted key, each path as it is written: relative to the config's folder, or absolute."""
-    return {
-        f"{name}.file": written_path(section["file"])
-        for name in _SECTIONS_WITH_FILES
-        if isinstance(section := document.data.get(name), dict)
-        and isinstance(section.get("file"), str)
-    }
+class TableFile(TableOptions):
+    """An entry of a list of files, with the keys in which it differs from its section."""
+
+    file: File
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_one_path(cls, written: Any) -> Any:
+        return {"file": written} if isinstance(written, str | Path) else written
+
+    def read(self, section: TableOptions, name: str) -> Table:
+        keys = {
+            key: getattr(self, key) or getattr(section, key) for key in TableOptions.model_fields
+        }
+        return read_table(self.file, TableOptions.model_construct(**keys), section=name)
+
+
+def _as_list(written: Any) -> Any:
+    if not written or isinstance(written, dict):
+        raise ValueError("give the path of a file, or a list of files")
+    return [written] if isinstance(written, str | Path) else written
+
+
+Files = Annotated[tuple[TableFile, ...], BeforeValidator(_as_list)]
+
+
+def refuse_list(written: Any) -> Any:
+    """For a section with `Files`, which is easily taken to be the list itself."""
+    if isinstance(written, list):
+        raise ValueError(
+            "list the files under `file`, as in {file: [flows.csv, {file: prices.csv, "
+            "timezone: Europe/Berlin}]}"
+        )
+    return written
+
+
+def read_files(files: tuple[TableFile, ...], section: TableOptions, name: str) -> Table:
+    """All of them as one table. Raises InputError with the faults of each."""
+    tables = []
+    faults: list[str] = []
+    for file in files:
+        try:
+            tables.append(file.read(section, name))
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(faults)
+    return join_tables(tables)
+
+
+def table_files(document: Document) -> dict[Location, Path]:
+    """Each path as it is written: relative to the config's folder, or absolute."""
+    found: dict[Location, Any] = {}
+    for name in _SECTIONS_WITH_FILES:
+        section = document.data.get(name)
+        found[name, "file"] = files = section.get("file") if isinstance(section, dict) else None
+        for at, entry in enumerate(files) if isinstance(files, list) else ():
+            if isinstance(entry, dict):
+                found[name, "file", at, "file"] = entry.get("file")
+            else:
+                found[name, "file", at] = entry
+    return {place: written_path(path) for place, path in found.items() if isinstance(path, str)}
+
+
+def has_series_at_hand(document: Document) -> bool:
+    """Whether the config names a series, and all its files are there."""
+    paths = [path for place, path in table_files(document).items() if place[0] == "series"]
+    return bool(paths) and all((document.path.parent / path).is_file() for path in paths)

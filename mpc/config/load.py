@@ -18,7 +18,9 @@ from mpc.config.build import (
 )
 from mpc.config.channels import Source, build_schedule, channel_sources
 from mpc.config.daemon import signal_faults
+from mpc.config.doubts import doubts
 from mpc.config.faults import Fault, Location, schema_faults
+from mpc.config.files import read_files
 from mpc.config.references import column_faults, columns_used, match_accents, tank_faults
 from mpc.config.salvage import Salvage, salvage
 from mpc.config.schema import SeriesSection, Settings
@@ -28,7 +30,7 @@ from mpc.config.signals import Signal, plant_signals, tag_faults
 from mpc.config.water import water_faults
 from mpc.errors import InputError
 from mpc.inputs.document import Document, read_document
-from mpc.inputs.tables import Table, read_table
+from mpc.inputs.tables import Table
 from mpc.inputs.tables.options import find_zone
 from mpc.model.arrays import SPECIES, Floats
 from mpc.model.gradostat import Gradostat
@@ -121,7 +123,7 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     if table is None and data.get("series") is not None:
         series = _validate(SeriesSection, data["series"], path, faults, ("series",))
         try:
-            table = read_table(series.file, series) if series else None
+            table = read_files(series.files, series, "series") if series else None
         except InputError as error:
             elsewhere += [document.fault(("series", "file"), fault) for fault in error.faults]
     unread = table is None and data.get("series") is not None
@@ -140,7 +142,10 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
         raise InputError(elsewhere + _messages(document, faults))
     model, sources, signals = plant
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
-    notes = tuple(table.notes(used)) if table else ()
+    notes = (
+        *_messages(document, doubts(data, settings, table)),
+        *(table.notes(used) if table else ()),
+    )
     return Config(path, document, settings, table, model, sources, signals, notes)
 
 
@@ -169,8 +174,8 @@ def _build_plant(
     sources = channel_sources(settings, network)
     repeat = bool(settings.series and settings.series.repeat)
     schedule, of_values = build_schedule(sources, network, table, repeat)
-    if table and table.origin and settings.series and settings.series.timezone:
-        clock = LocalClock(table.origin, find_zone(settings.series.timezone))
+    if table and table.origin and settings.series and settings.series.zone:
+        clock = LocalClock(table.origin, find_zone(settings.series.zone))
         schedule = replace(schedule, clock=clock)
     faults += of_values
     if not settings.design and not sound.touched("design"):

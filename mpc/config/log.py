@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class LogColumn(Section):
     column: tuple[str, ...] = Field(min_length=1)
     unit: str | None = None
-    scale: Annotated[float, quantity_of(units.DIMENSIONLESS, Sign.ANY)] = 1.0
+    scale: Annotated[float | None, quantity_of(units.DIMENSIONLESS, Sign.ANY)] = None
 
     @model_validator(mode="before")
     @classmethod

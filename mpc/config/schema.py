@@ -7,11 +7,12 @@ from pydantic import Field, field_validator, model_validator
 from mpc.config.aims import Control, Limits, ObjectiveSection, SolverSection, StoreSection
 from mpc.config.daemon import JournalSection, MetricsSection, PlantSection, SupervisorSection
 from mpc.config.estimator import EstimatorSection
+from mpc.config.files import Files, refuse_list
 from mpc.config.forecast import ForecastSection
 from mpc.config.log import LogSection
 from mpc.config.opcua import OpcUaSection
 from mpc.config.plant import Design, Growth, Pipe, Pump, Tank
-from mpc.config.section import File, Section
+from mpc.config.section import Section
 from mpc.config.simulator import SimulatorSection
 from mpc.inputs.tables import TableOptions
 
@@ -19,8 +20,15 @@ FORMAT_VERSION = 1
 
 
 class SeriesSection(TableOptions):
-    file: File
+    files: Files = Field(alias="file")
     repeat: bool = False
+
+    _is_no_list = model_validator(mode="before")(refuse_list)
+
+    @property
+    def zone(self) -> str | None:
+        """The plant's: the section's, or else the first that a file has."""
+        return self.timezone or next(filter(None, (file.timezone for file in self.files)), None)
 
 
 class Settings(Section):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationInfo
 
-from mpc.inputs.units import DIMENSIONLESS, Dimension, quantity, unit_factor
+from mpc.inputs.units import DENSITY, DIMENSIONLESS, Dimension, quantity, unit_factor
 
 
 class Section(BaseModel):
@@ -38,7 +38,11 @@ class Column:
     dimension: Dimension
     sign: Sign
     factor: float | None = None
-    scale: float = 1.0
+    scale: float | None = None
+    density: float | None = None
+
+    def factor_of(self, unit: str) -> float:
+        return unit_factor(unit, self.dimension, self.density)
 
 
 Value = float | Column
@@ -58,10 +62,10 @@ def read_quantity(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGAT
 
 
 def read_value(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> Value:
-    """A quantity, or a mapping `{column, unit, scale}`."""
+    """A quantity, or a mapping `{column, unit, scale, density}`."""
     if not isinstance(written, dict):
         return read_quantity(written, dimension, sign)
-    keys = ("column", "unit", "scale")
+    keys = ("column", "unit", "scale", "density")
     for key in written:
         if key not in keys:
             raise ValueError(f"unknown key {key!r}; {suggestion(key, keys)}")
@@ -69,13 +73,15 @@ def read_value(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGATIVE
     references = column if isinstance(column, list) else [column]
     if not references or not all(isinstance(reference, str | int) for reference in references):
         raise ValueError("give `column` as a name, a number counted from 1, or a list of them")
-    unit = written.get("unit")
+    unit, scale, density = map(written.get, keys[1:])
+    density = None if density is None else read_quantity(density, DENSITY, Sign.POSITIVE)
     return Column(
         tuple(str(reference) for reference in references),
         dimension,
         sign,
-        None if unit is None else unit_factor(str(unit), dimension),
-        read_quantity(written.get("scale", 1.0), DIMENSIONLESS, Sign.ANY),
+        None if unit is None else unit_factor(str(unit), dimension, density),
+        None if scale is None else read_quantity(scale, DIMENSIONLESS, Sign.ANY),
+        density,
     )
 
 

@@ -63,7 +63,7 @@ class Controller:
             return _number(time)
         if time.tzinfo is None:
             series = self._config.settings.series
-            time = time.replace(tzinfo=find_zone(series.timezone if series else None))
+            time = time.replace(tzinfo=find_zone(series.zone if series else None))
         instant = time.astimezone(UTC)
         if self._origin is None:
             if isfinite(self._time):

@@ -133,6 +133,12 @@ _RESPELLINGS = tuple(
         (r"\bmg(?= ?/ ?(?:l|kg|m3)\b)", "mg"),
     )
 )
+_PLAIN_WORD = re.compile(
+    r"per|[adhmsty]|days?|h(?:ou)?rs?|min(?:ute)?s?|sec(?:ond)?s?|wk|weeks?|yr|years?|months?"
+    r"|[dc]m|met(?:re|er)s?|ft|feet|[μumhk]?l|lit(?:re|er)s?|gal(?:lon)?s?|kgal|(?-i:Mgal)|m[gl]d"
+    r"|gp[dhm]|s?cf[dhms]?|[μumk]?g|(?:kilo|milli|micro)?grams?|tonnes?|lbs?|pounds?|percent|pp[mb]",
+    re.IGNORECASE,
+)
 _POWER = re.compile(r"(standard_m3|[^\W\d_]+|[%€$£¥¢])(?:\^?([+-]?[1-3]))?")
 
 
@@ -141,6 +147,19 @@ def powers(unit: str) -> list[tuple[str, int]]:
     symbols = _symbols(unit)
     alone = len(symbols) == 1 and symbols[0][1] == 1
     return [(_name(symbol, alone), exponent) for symbol, exponent in symbols]
+
+
+def is_plainly_spelt(unit: str) -> bool:
+    """Whether the unit is among those that version 1 of the config has always read in a header.
+
+    Others used to be passed over, so a config's `scale` may stand for their conversion.
+    """
+    text = unicodedata.normalize("NFKC", unit)
+    text = re.sub(r"(?:COD|BOD5?|CSB|VSS?|TSS?|MLV?SS|oTS|CH4)\b|\b[NS](?=m|[Ll]\b)", "", text)
+    return not re.search(r"[_€$£¥¢]", text) and all(
+        word not in ("M", "S", "T") and _PLAIN_WORD.fullmatch(word)
+        for word in re.findall(r"[^\W\d_]+", text)
+    )
 
 
 def currency_of(text: str) -> str | None:

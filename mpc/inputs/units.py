@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from mpc.inputs.unit_names import MAX_LENGTH, UNITS, powers
+from mpc.inputs.unit_names import MAX_LENGTH, UNITS, currency_of, one_currency, powers
 
 SECONDS_PER_DAY = 86400.0
 
@@ -34,6 +34,7 @@ VOLUME = Dimension("volume", "m3")
 MASS = Dimension("mass", "kg")
 FLOW = Dimension("flow", "m3/d")
 CONCENTRATION = Dimension("concentration", "kg/m3")
+DENSITY = Dimension("density", "kg/m3")
 RATE = Dimension("rate", "1/d")
 MASS_FLOW = Dimension("mass flow", "kg/d")
 VOLUME_PER_MASS = Dimension("volume per mass", "m3/kg")
@@ -54,6 +55,7 @@ _EXAMPLES = {
     MASS: "kg, t or lb",
     FLOW: "m3/d, m3/h, L/s or MGD",
     CONCENTRATION: "kg/m3, g/L or mg/L",
+    DENSITY: "t/m3, kg/L or kg/m3",
     RATE: "1/d or 1/h",
     MASS_FLOW: "kg/d, t/d or lb/d",
     VOLUME_PER_MASS: "m3/kg or L/g",
@@ -68,6 +70,23 @@ _EXAMPLES = {
     PER_MASS: "EUR/t or 1/kg",
 }
 
+# What a density, to this power, turns into each dimension.
+_BY_MASS = {
+    VOLUME: (MASS, -1),
+    FLOW: (MASS_FLOW, -1),
+    PER_VOLUME: (PER_MASS, 1),
+}
+_REMEDIES = {
+    **{
+        (by_mass, by_volume): "for a feed that is weighed, give its `density`, such as 1.02 t/m3"
+        for by_volume, (by_mass, _) in _BY_MASS.items()
+    },
+    (PER_ENERGY, PER_VOLUME): (
+        "this price is for each m3; to sell power, give an engine with its `energy` under "
+        "gas.users, or convert a column with `scale:`, such as 0.002 MWh from a m3"
+    ),
+}
+
 _SHARES = ("percent", "ppm", "ppb")
 _WATER_DENSITY = 1000.0
 
@@ -76,22 +95,31 @@ _NUMBER = re.compile(
 )
 
 
-def quantity(text: str | float, dimension: Dimension) -> float:
+def quantity(text: str | float, dimension: Dimension, density: float | None = None) -> float:
     """The value in base units. A bare number is in base units already."""
     number, unit = _split(text)
-    value = number * unit_factor(unit, dimension) if unit else number
+    value = number * unit_factor(unit, dimension, density) if unit else number
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is too large; write a finite number")
     return value
 
 
-def unit_factor(unit: str, dimension: Dimension) -> float:
-    """What to multiply a number in `unit` by to get base units."""
+def unit_factor(unit: str, dimension: Dimension, density: float | None = None) -> float:
+    """What to multiply a number in `unit` by to get base units.
+
+    With a `density`, a mass may stand for a volume, and a share by mass is of that density.
+    """
     if unit.strip() == dimension.unit:
         return 1.0
     factor = _factor(unit, dimension)
+    if density and factor is None and dimension in _BY_MASS:
+        by_mass, power = _BY_MASS[dimension]
+        if (factor := _factor(unit, by_mass)) is not None:
+            return float(factor * density**power)
     if factor is None:
         raise _wrong_dimension(unit, [dimension])
+    if density and dimension == CONCENTRATION and is_share(unit):
+        return factor * density / _WATER_DENSITY
     return factor
 
 
@@ -112,6 +140,23 @@ def is_unit(text: str) -> bool:
         return bool(powers(text))
     except ValueError:
         return False
+
+
+def unit_ratio(unit: str, other: str) -> float | None:
+    """What turns a number in `unit` into one in `other`, if both measure the same."""
+    if not (is_unit(unit) and is_unit(other)):
+        return None
+    try:
+        one_currency(filter(None, map(currency_of, (unit, other))))
+    except ValueError:
+        return None
+    (size, base), (other_size, other_base) = _measure(unit), _measure(other)
+    return size / other_size if base == other_base else None
+
+
+def fits(unit: str, dimension: Dimension) -> bool:
+    """Whether the text is a known unit of this dimension."""
+    return is_unit(unit) and _factor(unit, dimension) is not None
 
 
 def is_share(unit: str) -> bool:
@@ -192,4 +237,5 @@ def _wrong_dimension(unit: str, wanted: Sequence[Dimension]) -> ValueError:
     names = " or ".join(f"a {kind.name}" for kind in wanted)
     examples = "; or ".join(_EXAMPLES.get(kind, kind.unit) for kind in wanted)
     problem = f"measures a {found.name}, not {names}" if found else f"does not measure {names}"
-    return ValueError(f"the unit {unit!r} {problem}; use a unit such as {examples}")
+    remedy = _REMEDIES.get((found, wanted[0])) if found else None
+    return ValueError(f"the unit {unit!r} {problem}; {remedy or f'use a unit such as {examples}'}")

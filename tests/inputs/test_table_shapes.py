@@ -93,9 +93,9 @@ def test_invalid_cell_is_skipped_and_counted(table, cell):
     assert "line 3" in note
 
 
-def test_column_of_numbers_with_units_is_refused(table):
-    with pytest.raises(ValueError, match="'12 kg'"):
-        table("time,a,b\n0,12 kg,1\n1,13 kg,1\n").column("a")
+def test_column_of_numbers_with_unknown_units_is_refused(table):
+    with pytest.raises(ValueError, match="'12 bbl'"):
+        table("time,a,b\n0,12 bbl,1\n1,13 bbl,1\n").column("a")
 
 
 def test_last_valid_value_of_a_repeated_time_counts(table):
@@ -175,7 +175,6 @@ def test_quality_and_unit_columns(table):
         ("time,a,b\n0,1,2\ntime,b,a\n1,2,1\n", ":3: a second table"),
         ("time,a\nmorning,1\nnoon,2\n", "is not a time|no rows of data"),
         ("when,a,b\nmorning,1,5\nnoon,2,6\n", ":2: 'morning' is not a time"),
-        ("A Time,A,B Time,B\n2024-01-01,1,2024-01-02,2\n", "other times"),
         ("time" + ",a" * 20_000 + "\n0" + ",1" * 20_000, "columns are over the limit"),
         ("time" + ",a" * 10_000 + "\n0,1" * 60_000, "cells are over the limit"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),

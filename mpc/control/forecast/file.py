@@ -1,17 +1,24 @@
 """A forecast file that another program keeps up to date."""
 
+import logging
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from mpc.config.channels import Blend, Source, build_schedule
+from mpc.config.columns import unit_doubts
+from mpc.config.files import TableFile
 from mpc.config.load import Config
+from mpc.config.references import columns_used
 from mpc.config.section import Column, Value
 from mpc.config.water import water_faults
 from mpc.errors import InputError
-from mpc.inputs.tables import Table, read_table
+from mpc.inputs.tables import Table
 from mpc.model.arrays import Floats
 from mpc.model.schedule import SAME_TIME, Schedule
+
+logger = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
 
@@ -19,10 +26,10 @@ _DAY = timedelta(days=1)
 class ForecastFile:
     """A table with some of the series' columns. A bad one leaves the last good one in use."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, file: TableFile) -> None:
         self._config, self._section = config, config.settings.forecast
-        assert self._section.file is not None
-        self._path = self._section.file
+        self._file, self._path = file, file.file
+        self._warned: set[str] = set()
         self._stamp: tuple[int, int, int] | None = None
         self._schedule: Schedule | None = None
         self._start = 0.0
@@ -57,7 +64,7 @@ class ForecastFile:
             return
         self._stamp = stamp
         try:
-            table = read_table(self._path, self._section, section="forecast")
+            table = self._file.read(self._section, "forecast")
             self._schedule = self._schedule_of(table)
         except InputError as error:
             self._fault = "; ".join(error.faults)
@@ -71,9 +78,15 @@ class ForecastFile:
         series = config.model.schedule
         first = dict(zip(series.channels.names, series.at(series.times[0]).values[0], strict=True))
 
+        table = replace(table, aliases=self._headings())
+        used: list[Column] = []
+
         def as_found(source: Source) -> Source:
-            found = all(_has(table, column) for column in _columns(source.value))
-            return source if found else source._replace(value=first[source.name])
+            columns = _columns(source.value)
+            if all(table.has(name) for column in columns for name in column.references):
+                used.extend(columns)
+                return source
+            return source._replace(value=first[source.name])
 
         groups = {group: list(map(as_found, each)) for group, each in config.sources.items()}
         schedule, faults = build_schedule(groups, series.network, table, repeat=False)
@@ -86,19 +99,22 @@ class ForecastFile:
             faults = list(water_faults(schedule, table))
         if faults:
             raise InputError(f"{self._path}: {fault.message}" for fault in faults)
+        for doubt in {x for column in used for x in unit_doubts(column, table)} - self._warned:
+            logger.warning("%s", doubt)
+            self._warned.add(doubt)
         return schedule
 
+    def _headings(self) -> dict[str, str]:
+        """Among several files, `2` or `prices.csv:2` means the column of that heading."""
+        series, written = self._config.table, self._config.settings.series
+        if not (series and written) or len(self._section.files) == len(written.files) == 1:
+            return {}
+        used = (reference for _, reference in columns_used(self._config.document.data))
+        return {ref: series.heading(ref)[1] for ref in used if ref.isdigit() or ":" in ref}
 
-def _columns(value: Value | Blend) -> list[str]:
+
+def _columns(value: Value | Blend) -> list[Column]:
     parts: list[Value | Blend] = [value]
     if isinstance(value, Blend):
         parts = [getattr(s, key) for s in value.streams for key in ("flow", value.species) if key]
-    return [name for part in parts if isinstance(part, Column) for name in part.references]
-
-
-def _has(table: Table, column: str) -> bool:
-    try:
-        table.unit(column)
-    except ValueError:
-        return False
-    return True
+    return [part for part in parts if isinstance(part, Column)]

@@ -35,7 +35,7 @@ class Forecaster:
         self._index = self._series.channels.index
         self._inflows = inflow_kinds(self._series.channels)
         self._blind = section.inflows != "series"
-        self._file = ForecastFile(config) if section.file else None
+        self._files = [ForecastFile(config, file) for file in section.files]
         self._last: dict[str, float] = {}
 
         names = self._series.channels.names
@@ -60,8 +60,8 @@ class Forecaster:
         if self._blind:
             self._last |= {name: x for name, x in measured.items() if name in self._inflows}
             self._foresee_inflows(values, edges, measured)
-        if self._file:
-            self._file.apply(values, edges)
+        for file in self._files:
+            file.apply(values, edges)
         self.problem = self._problem(edges)
         for name, value in measured.items():
             values[0 if name in self._inflows else slice(None), self._index[name]] = value
@@ -80,15 +80,15 @@ class Forecaster:
             self._pattern.restore(snapshot["pattern"])
 
     def _problem(self, edges: Floats) -> str | None:
-        """A series that has run out is not missed while the file has all of its columns."""
+        """A series that has run out is not missed while the files have all of its columns."""
         problems = [series_problem(self._config, float(edges[0]))]
-        if self._file:
-            if problems[0]:
-                from_file = np.full((len(edges) - 1, len(self._index)), np.nan)
-                self._file.apply(from_file, edges)
-                if not np.isnan(from_file[0, self._series.varying]).any():
-                    problems.clear()
-            problems.append(self._file.problem)
+        if problems[0] and self._files:
+            from_files = np.full((len(edges) - 1, len(self._index)), np.nan)
+            for file in self._files:
+                file.apply(from_files, edges)
+            if not np.isnan(from_files[0, self._series.varying]).any():
+                problems.clear()
+        problems += (file.problem for file in self._files)
         return "; ".join(filter(None, problems)) or None
 
     def _foresee_inflows(
@@ -111,12 +111,14 @@ def knowledge_of_future(config: Config, simulated: bool) -> tuple[bool, str]:
     """Whether the controller knew the flows and feeds to come, and a sentence that says so."""
     section, schedule = config.settings.forecast, config.model.schedule
     unknown = "The controller did not know the future: "
-    if section.file:
+    if section.files:
         series = config.settings.series
-        if simulated and series and series.file.resolve() == section.file.resolve():
+        paths = {each.file.resolve() for each in section.files}
+        if simulated and series and {each.file.resolve() for each in series.files} <= paths:
             return True, "The controller knew the future: its forecast file is the series itself."
         if section.inflows != "series":
-            return False, f"{unknown}it planned with the forecast in {section.file.name}."
+            names = " and ".join(each.file.name for each in section.files)
+            return False, f"{unknown}it planned with the forecast in {names}."
     if section.inflows == "hold":
         return False, f"{unknown}it held the last measured flows and feeds."
     if section.inflows != "series":

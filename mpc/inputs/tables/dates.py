@@ -55,11 +55,31 @@ _CLOCK = re.compile(
 _COLONLESS_CLOCK = re.compile(
     r"(.{6,}?\d)(?:[T _](\d\d)(\d\d)(\d\d)?|[T _](\d\d?)[.h-](\d\d)(?:[.-](\d\d))?)(Z|[+-]\d{4})?"
 )
+_HOUR_RANGE = re.compile(
+    r"\s*(\S{8,10} )?([01]?\d|2[0-3])\s*[-–]\s*([01]?\d|2[0-4])(?:\s?(?:h|Uhr))?\s*"
+)
+_RANGE = re.compile(
+    r"(.*?\d:\d\d[^:]*?(?::\d\d[^:]*?){0,2}?)(?:\s+(?:-|to|bis)\s+|\s*[–—]\s*|/(?=\d{4}-))"
+    r"\d.*:\d\d.*"
+)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
+
+
+def range_start(cell: str) -> str:
+    """Where a range such as `1.3.2024 00:00 - 1.3.2024 00:15` or `07 - 08` starts, or the cell."""
+    if match := _HOUR_RANGE.fullmatch(cell):
+        return (
+            f"{match[1] or ''}{match[2]}:00" if (int(match[3]) - int(match[2])) % 24 == 1 else cell
+        )
+    match = _RANGE.fullmatch(cell) if len(cell) <= 100 else None
+    return re.sub(r"[()]", "", match[1]) if match else cell
 
 
 def split_stamp(cell: str) -> tuple[str, str]:
     """The date's text and the time of day's, either of which may be empty."""
+    day, _, clock = cell.partition(" ")
+    if ":" not in day and _CLOCK.fullmatch(clock):  # The usual case, without a search.
+        return day, clock
     parts = _CLOCK.split(cell, 1)
     if len(parts) == 3:
         return parts[0] + parts[2], parts[1]
@@ -178,7 +198,7 @@ def kind_of(cell: str) -> Kind:
         return "number"
     if len(cell) > 100 or not any(map(str.isdigit, cell)):
         return "text"
-    day, clock = split_stamp(cell)
+    day, clock = split_stamp(range_start(cell))
     if date_readings(day):
         return "date"
     return "clock" if clock and not day.strip() else "text"

@@ -11,6 +11,7 @@ import numpy as np
 from mpc.inputs.tables.dates import kind_of
 from mpc.inputs.tables.source import BLOCK_ROWS, Blocks, Row, Source
 from mpc.inputs.text import Encoding
+from mpc.inputs.units import is_unit
 
 _SEPARATORS = "\t;|, "
 _SAMPLE_CHARACTERS = 1 << 20
@@ -53,13 +54,18 @@ def _find_separator(sample: list[str]) -> str:
         return sum(
             len(cell.strip()) + 1
             for row in _split(lines, separator)
-            if len(row) > 1 and (separator != " " or not any(map(_holds_separator, row)))
+            if len(row) > 1 and (separator != " " or not _is_split_wrongly(row))
             for cell in row[:_SAMPLE_CELLS]
             if kind_of(cell) not in ("text", "empty")
         )
 
     present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
     return max(present, key=recognised) if len(present) > 1 else (*present, ",")[0]
+
+
+def _is_split_wrongly(row: Row) -> bool:
+    """Whether spaces have cut through other separators, as in `0,900 kW`."""
+    return any(map(_holds_separator, row)) or (len(row) == 2 and is_unit(row[1]))
 
 
 def _holds_separator(cell: str) -> bool:

@@ -1,8 +1,8 @@
 """A table's cells as text, by column. A column becomes numbers only when it is asked for."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain, compress, islice, zip_longest
 
 import numpy as np
@@ -10,12 +10,12 @@ import numpy as np
 from mpc.inputs.tables.dates import Kind, kind_of
 from mpc.inputs.tables.header import Header, find_header
 from mpc.inputs.tables.numbers import Mark, parse_block, proves
-from mpc.inputs.tables.source import BLOCK_ROWS, Blocks, Floats, Indices, Row, Source, quoted
+from mpc.inputs.tables.source import BLOCK_ROWS, Blocks, Floats, Indices, Mask, Row, Source, quoted
 
 _MARKS: tuple[Mark, ...] = ("point", "comma")
 
 
-@dataclass
+@dataclass(eq=False)
 class Grid:
     """Each column is kept as a few long strings, a cell a line, which cost what the file does."""
 
@@ -26,6 +26,7 @@ class Grid:
     short_rows: Indices
     _columns: list[list[str]]
     _block_starts: list[int]
+    is_part: bool = False
     _numbers: dict[int, Floats] = field(default_factory=dict)
     _marks: dict[int, list[Mark]] = field(default_factory=dict)
 
@@ -38,6 +39,27 @@ class Grid:
 
     def cells(self, column: int) -> Iterator[str]:
         return chain.from_iterable(block.split("\n") for block in self._columns[column])
+
+    def blocks(self, column: int) -> list[str]:
+        return self._columns[column]
+
+    def rewritten(self, column: int, change: Callable[[str], str]) -> "Grid":
+        """A grid with `change` made to each cell of the column, in order."""
+        columns = list(self._columns)
+        columns[column] = ["\n".join(map(change, text.split("\n"))) for text in columns[column]]
+        return replace(self, _columns=columns, _numbers={}, _marks={})
+
+    def part(self, columns: slice) -> "Grid":
+        """Some neighbouring columns, as a table of their own."""
+        kept, header = self._columns[columns], self.header
+        header = replace(
+            header, names=header.names[columns], units=header.units[columns], width=len(kept)
+        )
+        part = replace(self, header=header, _columns=kept, _numbers={}, _marks={})
+        return replace(part, short_rows=self.short_rows[:0], is_part=True)
+
+    def filled(self, column: int) -> Mask:
+        return np.fromiter(map(bool, map(str.strip, self.cells(column))), bool, len(self.lines))
 
     def cell(self, row: int, column: int) -> str:
         block = bisect_right(self._block_starts, row) - 1

@@ -18,6 +18,7 @@ _TIME_NAME = re.compile(
 _OTHER_UNIT = re.compile(
     r"[-–—1]|\[.*\]|\(.*\)|.*[°%/].*|deg ?[CF]|[CFK]|m?bar|k?Pa|psi|[kM]?Wh?|rpm|pH|NTU|SU"
 )
+_INFLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -29,6 +30,7 @@ class Header:
     names: Row
     units: list[str | None]
     width: int
+    titles: Row
 
 
 def clean_name(cell: str) -> str:
@@ -76,12 +78,14 @@ def find_header(rows: list[Row]) -> Header | None:
         first = index
     width = Counter(len(rows[index]) for index in timed if index >= first).most_common(1)[0][0]
     above = [[clean_name(cell) for cell in row] for row in rows[:first] if "".join(row).strip()]
+    above = [row for row in above if row[0] not in _INFLUX_ANNOTATIONS]
     names, units = _names_and_units(above, column, width)
+    titles = [" ".join(filter(None, row)) for row in above[: above.index(names) if names else None]]
     if names:
         width = max(len(names), min(width, len(names) + 1) if not rows[first][-1].strip() else 0)
         names = (names + [""] * width)[:width]
     units = (units + [""] * width)[:width]
-    return Header(first, names, [_unit(cell) for cell in units], width)
+    return Header(first, names, [_unit(cell) for cell in units], width, titles)
 
 
 def _lacks_only_its_time(rows: list[Row], anchor: int) -> bool:

@@ -2,72 +2,74 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 
 import numpy as np
 
 from mpc.inputs.tables.grid import Grid
-from mpc.inputs.tables.header import clean_name, is_time_name, keyword, split_unit
-from mpc.inputs.tables.numbers import is_number, parse_number
-from mpc.inputs.tables.source import MAX_COLUMNS, Indices, Mask
+from mpc.inputs.tables.header import clean_name, keyword
+from mpc.inputs.tables.header_units import FileUnit, Found, unit_in_name, unit_in_titles
+from mpc.inputs.tables.numbers import is_number
+from mpc.inputs.tables.quality import BAD, QUALITY_NAME, long_flags, wide_flags
+from mpc.inputs.tables.signal import Signal
+from mpc.inputs.tables.source import MAX_COLUMNS, Indices
 from mpc.inputs.tables.times import Times
-from mpc.inputs.units import is_unit
 
-_TAG_NAME = re.compile(
+# In order of preference: InfluxDB has a `result` beside its `_value`.
+_TAG_NAMES = (
     r"(?:var|variable|tag|item|point|signal|sensor|parameter|channel|metric|node|series|column)"
-    r"(?:name|id|path)?|name|key|messstelle"
+    r"(?:name|id|path)?|name|key|messstelle",
+    r"field",
 )
-_VALUE_NAME = re.compile(r"(?:var|tag|real|float)?value|val|(?:mess)?wert|reading|result|valeur")
-_QUALITY_NAME = re.compile(r"validity|valid|.*(?:quality|status)(?:code)?|qualität")
-_UNIT_NAME = re.compile(r"(?:eng)?units?|uom|einheit")
-_GOOD = re.compile(r"(?:good|gut).*|ok|valid|true|")
-_BAD = re.compile(r"(?:bad|uncertain|invalid|schlecht).*")
+_VALUE_NAMES = (r"(?:var|tag|real|float)?value|val|(?:mess)?wert|valeur", r"reading|result")
+_UNIT_NAMES = (r"(?:eng)?units?|uom|einheit",)
+# Ignition keeps a tag's values in the column of its type.
+_TYPED_VALUES = ("floatvalue", "intvalue")
 # WinCC logs the stops of its runtime as if they were tags.
 _MARKER = re.compile(r"\$RT_\w+\$")
 
 
-@dataclass(frozen=True)
-class Signal:
-    """`rows` are the grid's rows that belong to it; `flagged` marks, of all rows, the bad."""
-
-    name: str
-    number: int
-    unit: str | None
-    column: int
-    rows: Indices
-    flagged: Mask | None = None
-
-
-def find_signals(grid: Grid, times: Times) -> tuple[list[Signal], list[Indices]]:
+def find_signals(grid: Grid, times: Times, first_number: int) -> tuple[list[Signal], list[Indices]]:
     """The signals, and the groups of rows that each hold one run of times."""
     columns = [column for column in range(grid.width) if column not in times.columns]
     rows = np.flatnonzero(~np.isnan(times.values))
-    value = _find(grid, columns, _VALUE_NAME)
-    tag = _find(grid, columns, _TAG_NAME) if value is not None else None
+    value = _find(grid, [c for c in columns if not _is_query_name(grid, c)], _VALUE_NAMES)
+    tag = _find(grid, columns, _TAG_NAMES) if value is not None else None
     if tag is None:
-        tag = _unnamed_tag_column(grid, columns, times, rows)
+        tag = _telling_column(grid, columns, times, rows)
     if tag is None:
-        return _wide(grid, times, columns, rows), [rows]
+        return _wide(grid, columns, rows, first_number), [rows]
     columns.remove(tag)
     groups = _join_spellings(_rows_by_tag(grid, tag, rows), times)
+    if value is not None:
+        groups = _split_by_place(grid, [c for c in columns if c != value], times, groups)
     return _long(grid, columns, value, groups), list(groups.values())
 
 
-def _find(grid: Grid, columns: list[int], pattern: re.Pattern[str]) -> int | None:
-    return next((c for c in columns if pattern.fullmatch(keyword(grid.name(c)))), None)
+def _find(grid: Grid, columns: list[int], patterns: tuple[str, ...]) -> int | None:
+    words = {column: keyword(unit_in_name(grid.name(column))[0]) for column in columns}
+    return next(
+        (c for pattern in patterns for c in columns if re.fullmatch(pattern, words[c])), None
+    )
 
 
-def _unnamed_tag_column(grid: Grid, columns: list[int], times: Times, rows: Indices) -> int | None:
+def _is_query_name(grid: Grid, column: int) -> bool:
+    """InfluxDB's `result` names the query."""
+    return grid.header.names[column : column + 2] == ["result", "table"]
+
+
+def _telling_column(grid: Grid, columns: list[int], times: Times, rows: Indices) -> int | None:
     """A column of text that tells apart the rows of one time."""
     instants, instant_of = np.unique(times.values[rows], return_inverse=True)
     repeats = len(rows) - len(instants)
-    if repeats < len(rows) / 4:
+    if repeats < max(1, len(rows) / 4):
         return None
-    for column in columns[:10]:
-        if grid.kind(column) == "text" or _TAG_NAME.fullmatch(keyword(grid.name(column))):
+    for column in columns[:15]:
+        if _find(grid, [column], _TAG_NAMES) is not None or (
+            grid.kind(column) == "text" and not _holds_quantities(grid, column)
+        ):
             labels, codes = grid.codes(column)
-            if _QUALITY_NAME.fullmatch(keyword(grid.name(column))) or any(
-                _BAD.fullmatch(label.strip().lower()) for label in labels
+            if QUALITY_NAME.fullmatch(keyword(grid.name(column))) or any(
+                BAD.fullmatch(label.strip().lower()) for label in labels
             ):
                 continue
             pairs = np.unique(instant_of * len(labels) + codes[rows], return_counts=True)[0]
@@ -76,43 +78,60 @@ def _unnamed_tag_column(grid: Grid, columns: list[int], times: Times, rows: Indi
     return None
 
 
-def _wide(grid: Grid, times: Times, columns: list[int], rows: Indices) -> list[Signal]:
-    _refuse_own_times(grid, times, columns)
+def _holds_quantities(grid: Grid, column: int) -> bool:
+    return all(re.match(r"-?[\d.,]+ \S+/", cell) for cell in grid.sample(column))
+
+
+def _split_by_place(
+    grid: Grid, columns: list[int], times: Times, groups: dict[str, Indices]
+) -> dict[str, Indices]:
+    """A `flow` that is logged for two tanks becomes `north.flow` and `south.flow`."""
+    labelled = [c for c in columns if grid.kind(c) == "text" and not _is_copy(grid, c)]
+    every = np.concatenate([np.zeros(0, np.int64), *groups.values()])
+    if not labelled or not every.size:
+        return groups
+    # One search for all tags, with each tag's times set apart from the others'.
+    tag_of = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups.values()])
+    keys = np.full(len(times.values), np.nan)
+    keys[every] = np.unique(times.values[every], return_inverse=True)[1] * len(groups) + tag_of
+    place = _telling_column(grid, labelled, Times(times.columns, keys), every)
+    if place is None:
+        return groups
+    labels, codes = grid.codes(place)
+    grid.source.check_size(1, len(labels))
+    split = {}
+    for tag, rows in groups.items():
+        found = np.unique(codes[rows])
+        for code in found:
+            label = clean_name(labels[code])
+            name = tag if len(found) == 1 else label if tag == "value" else f"{label}.{tag}"
+            split[name] = rows[codes[rows] == code]
+    return split
+
+
+def _is_copy(grid: Grid, column: int) -> bool:
+    """Whether the column restates the value or gives its unit, and so names no place."""
+    return keyword(grid.name(column)).endswith("value") or bool(_find(grid, [column], _UNIT_NAMES))
+
+
+def _wide(grid: Grid, columns: list[int], rows: Indices, first_number: int) -> list[Signal]:
     margin = next(c for c in range(grid.width) if grid.name(c) or grid.kind(c) != "empty")
+    flags, title = wide_flags(grid, columns), unit_in_titles(grid.header.titles)
     signals = []
     for column in columns:
-        name, flagged = grid.name(column), None
+        name = grid.name(column)
         if column < margin or (not name and grid.header.names and grid.kind(column) == "empty"):
             continue
-        if column + 1 in range(grid.width) and _find(grid, [column + 1], _QUALITY_NAME):
-            labels, codes = grid.codes(column + 1)
-            flagged = np.array([bool(_BAD.fullmatch(x.strip().lower())) for x in labels])[codes]
-        number, unit = column + 1 - margin, _unit(grid, column)
-        signals.append(Signal(name or str(number), number, unit, column, rows, flagged))
+        number, unit = column + first_number - margin, _unit(grid, column) or title
+        signals.append(
+            Signal(name or str(number), number, unit, grid, column, rows, flags.get(column))
+        )
     return signals
 
 
-def _unit(grid: Grid, column: int) -> str | None:
-    bracketed = split_unit(grid.name(column))[1]
-    return grid.header.units[column] or (bracketed if bracketed and is_unit(bracketed) else None)
-
-
-def _refuse_own_times(grid: Grid, times: Times, columns: list[int]) -> None:
-    """Trend exports give each tag a time column, and those need not agree."""
-    first = times.columns[0]
-    for column in columns:
-        between = column - 1 in columns and column + 1 in range(grid.width)
-        alike = keyword(grid.name(column))[-4:] == keyword(grid.name(first))[-4:]
-        if between and alike and is_time_name(grid.name(column)) and grid.kind(column) == "date":
-            for row, (own, common) in enumerate(
-                zip(grid.cells(column), grid.cells(first), strict=True)
-            ):
-                if own.strip() and own != common:
-                    raise grid.source.error(
-                        f"column {column + 1} holds other times than column {first + 1}; export "
-                        "one time column for all tags, or a row for each tag and time",
-                        int(grid.lines[row]),
-                    )
+def _unit(grid: Grid, column: int) -> FileUnit | None:
+    stated = grid.header.units[column]
+    return FileUnit(stated, Found.STATED) if stated else unit_in_name(grid.name(column))[1]
 
 
 def _rows_by_tag(grid: Grid, column: int, rows: Indices) -> dict[str, Indices]:
@@ -148,21 +167,23 @@ def _join_spellings(groups: dict[str, Indices], times: Times) -> dict[str, Indic
 def _long(
     grid: Grid, columns: list[int], value: int | None, groups: dict[str, Indices]
 ) -> list[Signal]:
-    quality, units = _find(grid, columns, _QUALITY_NAME), _find(grid, columns, _UNIT_NAME)
-    flagged = None
-    if quality is not None:
-        labels, codes = grid.codes(quality)
-        flagged = ~np.array([_is_good(label, grid.name(quality)) for label in labels])[codes]
-    values = [value] if value is not None else [c for c in columns if c not in (quality, units)]
+    flags, units = long_flags(grid, columns), _find(grid, columns, _UNIT_NAMES)
+    others = (flags.column if flags else None, units)
+    values = [value] if value is not None else [c for c in columns if c not in others]
     values = [column for column in values if any(map(is_number, grid.sample(column)))] or values
     grid.source.check_size(1, len(groups) * len(values))
     unit_of = _units_by_tag(grid, units, groups) if units is not None else {}
+    typed = [column for column in columns if keyword(grid.name(column)) in _TYPED_VALUES]
+    numbered = {c: ~np.isnan(grid.numbers(c)) for c in typed} if len(typed) > 1 else {}
+    title = unit_in_titles(grid.header.titles)
     signals: list[Signal] = []
     for tag, rows in groups.items():
-        for column in values:
+        counts = {column: mask[rows].sum() for column, mask in numbered.items()}
+        for column in [max(counts, key=counts.__getitem__)] if counts else values:
             name = tag if len(values) == 1 else f"{tag}.{grid.name(column) or column + 1}"
-            unit = unit_of.get(tag) or _unit(grid, column)
-            signals.append(Signal(name, len(signals) + 2, unit, column, rows, flagged))
+            stated = FileUnit(unit_of[tag], Found.STATED) if unit_of.get(tag) else None
+            unit = stated or _unit(grid, column) or unit_in_name(tag)[1] or title
+            signals.append(Signal(name, len(signals) + 2, unit, grid, column, rows, flags))
     return signals
 
 
@@ -173,12 +194,3 @@ def _units_by_tag(grid: Grid, column: int, groups: dict[str, Indices]) -> dict[s
         tag: " or ".join(sorted({labels[code].strip() for code in set(codes[rows])} - {"", "-"}))
         for tag, rows in groups.items()
     }
-
-
-def _is_good(label: str, heading: str) -> bool:
-    code = parse_number(label.replace(",", "."), "point")
-    if keyword(heading).startswith("valid") and not np.isnan(code):
-        return code == 1
-    # OPC Classic's good qualities are 192 to 255, and OPC UA's good status is 0.
-    is_good_status = code == 0 and "status" in keyword(heading)
-    return is_good_status or 192 <= code <= 255 or bool(_GOOD.fullmatch(label.strip().lower()))

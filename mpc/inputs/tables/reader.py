@@ -1,6 +1,8 @@
 """From a file to a Table: rows, header, times, signals, zone, then one row a time."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +11,14 @@ from mpc.inputs.tables.dates import DAY
 from mpc.inputs.tables.delimited import read_delimited
 from mpc.inputs.tables.grid import Grid, build_grid
 from mpc.inputs.tables.header import clean_name
+from mpc.inputs.tables.joining import join_tables
 from mpc.inputs.tables.layout import find_signals
 from mpc.inputs.tables.options import TableOptions
-from mpc.inputs.tables.source import MAX_BYTES, Indices, Source, quoted
-from mpc.inputs.tables.table import Table
+from mpc.inputs.tables.shapes import side_by_side, starts_of_ranges
+from mpc.inputs.tables.source import MAX_BYTES, Indices, Mask, Source, quoted
+from mpc.inputs.tables.table import Part, Table
 from mpc.inputs.tables.times import Times, read_times
-from mpc.inputs.tables.zones import to_utc
+from mpc.inputs.tables.zones import to_utc, zone_of
 from mpc.inputs.text import GUESSED, find_encoding, read_bytes
 
 _ZIP = b"PK\x03\x04"
@@ -28,17 +32,31 @@ def read_table(
     """Read a CSV, TSV or xlsx file, or raise InputError. `section` holds the options' keys."""
     source = Source(path, options or TableOptions.model_construct(), section)
     grid, name_hint = _read_grid(source)
+    return join_tables(
+        [_read_part(part, first, name_hint) for first, part in side_by_side(starts_of_ranges(grid))]
+    )
+
+
+def _read_part(grid: Grid, first_number: int, name_hint: str) -> Table:
+    """Columns that share their times."""
     times = read_times(grid)
     _check_untimed_rows(grid, times)
-    signals, groups = find_signals(grid, times)
+    signals, groups = find_signals(grid, times, first_number)
     if not signals:
-        raise source.error("has times but no values; add a column of numbers")
+        raise grid.source.error("has times but no values; add a column of numbers")
     instants = times.values
     if times.offsets is not None:
-        instants = to_utc(grid, times.values, times.offsets, groups)
+        zone = zone_of(grid, times.columns[0])
+        instants = to_utc(grid, times.values, times.offsets, groups, zone)
+    unreal = np.isnan(instants) & ~np.isnan(times.values)
+    if unreal.any():
+        groups = [rows[~unreal[rows]] for rows in groups]
+        signals = [replace(signal, rows=signal.rows[~unreal[signal.rows]]) for signal in signals]
 
     used = np.sort(np.concatenate(groups))
-    days, first, slot = np.unique(instants[used], return_index=True, return_inverse=True)
+    if not used.size:
+        raise grid.source.error("has times but no values; add a column of numbers")
+    days, slot = np.unique(instants[used], return_inverse=True)
     slots = np.full(len(instants), -1)
     slots[used] = slot
     origin = None
@@ -46,8 +64,8 @@ def read_table(
         origin = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=days[0])
         days = (days - days[0]) / DAY
     days.flags.writeable = False
-    notes = _row_notes(grid, slots, groups)
-    return Table(path, days, origin, grid, signals, slots, used[first], notes, name_hint)
+    notes = _row_notes(grid, slots, groups, unreal)
+    return Table(grid.source.path, days, origin, (Part(grid, signals, slots, notes, name_hint),))
 
 
 def _read_grid(source: Source) -> tuple[Grid, str]:
@@ -86,20 +104,26 @@ def _check_untimed_rows(grid: Grid, times: Times) -> None:
     for other in range(grid.width) if headers else ():
         wanted = set(headers)
         for row, cell in enumerate(grid.cells(other)):
-            if row in wanted and clean_name(cell) != grid.name(other):
+            # InfluxDB heads each series anew, and some have fewer tags.
+            if row in wanted and clean_name(cell) not in (grid.name(other), ""):
                 raise grid.source.error(
                     "a second table with other columns starts here; keep one table a file",
                     int(grid.lines[row]),
                 )
 
 
-def _row_notes(grid: Grid, slots: Indices, groups: list[Indices]) -> list[str]:
+def _row_notes(grid: Grid, slots: Indices, groups: list[Indices], unreal: Mask) -> list[str]:
     repeats, short = [], grid.short_rows
+    if short.size == len(slots):  # A heading with no column, as ENTSO-E's last one is.
+        short = short[:0]
+    skipped = (slots < 0) & ~unreal
+    if grid.is_part and skipped.any():  # Beside a longer table, a short one ends in blank rows.
+        skipped &= reduce(np.logical_or, map(grid.filled, range(grid.width)))
     for rows in groups:
         ordered = rows[np.argsort(slots[rows], kind="stable")]
         repeats.append(ordered[1:][np.diff(slots[ordered]) == 0])
     events = (
-        ("skipped", np.flatnonzero(slots < 0), "with no time or no signal"),
+        ("skipped", np.flatnonzero(skipped), "with no time or no signal"),
         ("merged", np.concatenate(repeats), "with a repeated time, keeping the last valid value"),
         ("padded", short[slots[short] >= 0], "with too few cells, taking the last ones as empty"),
     )

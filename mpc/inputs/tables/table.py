@@ -1,153 +1,167 @@
 """A table that has been read: its times, and its columns on demand."""
 
-import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from mpc.errors import InputError
 from mpc.inputs.tables.grid import Grid
-from mpc.inputs.tables.header import clean_name, split_unit
-from mpc.inputs.tables.layout import Signal
-from mpc.inputs.tables.source import Floats, Indices, quoted
+from mpc.inputs.tables.header_units import FileUnit, Found
+from mpc.inputs.tables.lookup import Lookup
+from mpc.inputs.tables.repeats import refuse_mixed_series
+from mpc.inputs.tables.signal import Signal
+from mpc.inputs.tables.source import Floats, Indices
+from mpc.inputs.units import unit_ratio
 
 
-def _words(name: str) -> str:
-    return re.sub(r"[ _]+", " ", name.casefold())
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Columns of one file that share their times. `slots` gives each row's index in `times`."""
 
-
-# From the strictest way to match a name to the loosest: what is compared of the header's name,
-# and of the name asked for.
-_MATCHES: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
-    (str, str),
-    (str.casefold, str.casefold),
-    (lambda name: _words(split_unit(name)[0]), _words),
-)
+    grid: Grid
+    signals: list[Signal]
+    slots: Indices
+    notes: list[str]
+    name_hint: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """`times` are in days and strictly increasing. `origin` is the instant of time 0, if known."""
+    """`times` are in days and strictly increasing. `origin` is the instant of time 0, if known.
+
+    A column is named as its header is, or by its number, or as `file.csv:name`. One that several
+    files have, as monthly exports do, runs on from each into the next.
+    """
 
     path: Path
     times: Floats
     origin: datetime | None
-    _grid: Grid
-    _signals: list[Signal]
-    # For each of the file's rows its index in `times`, and for each time its first row.
-    _slots: Indices
-    _first_rows: Indices
-    _row_notes: list[str]
-    _name_hint: str
+    parts: tuple[Part, ...]
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The columns other than the time. One without a header goes by its number."""
-        return tuple(signal.name for signal in self._signals)
+        return tuple(signal.name for signal in self._slots)
+
+    def has(self, ref: str | int) -> bool:
+        try:
+            self._lookup.find(ref)
+        except ValueError:
+            return False
+        return True
 
     def column(self, ref: str | int) -> Floats:
         """A value for each time, NaN where there is none. Of repeated times, the last counts."""
-        signal = self._find(ref)
-        values = self._values(signal)
-        valid = ~np.isnan(values)
-        if not valid.any():
-            self._refuse_garbled(signal)
-        column = np.full(len(self.times), np.nan)
-        column[self._slots[signal.rows[valid]]] = values[valid]
+        first, *others = self._lookup.find(ref)
+        column = self._column(first)
+        for signal in others:
+            column = _run_on(column, self._column(signal) * _ratio(signal, first), signal)
         return column
+
+    def file_unit(self, ref: str | int) -> FileUnit | None:
+        """What the file says of the column's unit, and where."""
+        return self._lookup.find(ref)[0].unit
 
     def unit(self, ref: str | int) -> str | None:
         """The column's unit, as the file spells it."""
-        return self._find(ref).unit
+        unit = self.file_unit(ref)
+        return unit.text if unit and unit.found is not Found.NOT_UNDERSTOOD else None
 
-    def place(self, row: int) -> str:
-        """`file:line` of a row of `times`."""
-        return f"{self.path}:{self._grid.lines[self._first_rows[row]]}"
+    def heading(self, ref: str | int) -> tuple[Path, str]:
+        """The column's file, and its name there."""
+        signal = self._lookup.find(ref)[0]
+        return signal.grid.source.path, signal.name
+
+    def span(self, ref: str | int) -> tuple[float, float]:
+        """From the column's first row to the end of its last, as long as the one before it."""
+        slots = [self._slots[signal][signal.rows] for signal in self._lookup.find(ref)]
+        times = self.times[np.unique(np.concatenate(slots))]
+        return float(times[0]), float(2 * times[-1] - times[-2] if len(times) > 1 else times[0] + 1)
+
+    def place(self, row: int, ref: str | int | None = None) -> str:
+        """`file:line` of a row of `times`: for this column, if it has that row."""
+        for signal in self._lookup.find(ref) if ref is not None else ():
+            if (found := signal.rows[self._slots[signal][signal.rows] == row]).size:
+                return signal.place(found[-1])
+        part = next(part for part in self.parts if row in part.slots)
+        return f"{part.grid.source.path}:{part.grid.lines[np.argmax(part.slots == row)]}"
 
     def notes(self, refs: Iterable[str | int]) -> list[str]:
         """What was skipped or merged to give these columns. Empty for a clean file."""
-        notes = list(self._row_notes)
-        for signal in {signal.number: signal for signal in map(self._find, refs)}.values():
-            skipped = signal.rows[np.isnan(self._values(signal))]
-            if skipped.size:
-                cell = self._grid.cell(int(skipped[0]), signal.column)
-                what = quoted(cell) if cell.strip() else "empty"
-                if signal.flagged is not None and signal.flagged[skipped[0]]:
-                    what = "flagged as bad"
-                notes.append(
-                    f"{self.path}: column {signal.name}: skipped {skipped.size:,} of "
-                    f"{signal.rows.size:,} cells that hold no valid number "
-                    f"(the first, on line {self._grid.lines[skipped[0]]}, is {what})"
-                )
-        return notes
+        refs = list(refs)
+        signals = dict.fromkeys(signal for ref in refs for signal in self._lookup.find(ref))
+        notes = [note for part in self.parts for note in part.notes]
+        notes += filter(None, (signal.skipped_note() for signal in signals))
+        return list(dict.fromkeys(notes + self._span_notes(refs)))
 
-    def _refuse_garbled(self, signal: Signal) -> None:
-        """A column full of cells such as `12 kg` has one cause, which is worth naming."""
-        row = int(signal.rows[0])
-        cell = self._grid.cell(row, signal.column)
-        if re.search(r"\d", cell) and np.isnan(self._grid.numbers(signal.column)[row]):
-            raise ValueError(
-                f"{self.path}:{self._grid.lines[row]}: column {signal.name} holds no plain number "
-                f"but cells such as {quoted(cell)}; write only the number, with any unit in a row "
-                f"of its own, and check {self._grid.source.key('decimal')} if it is set"
-            )
+    def _span_notes(self, refs: list[str | int]) -> list[str]:
+        """Each file whose columns leave most of the longest one's span uncovered."""
+        spans = {self.heading(ref)[0]: ref for ref in refs}
+        if len(spans) < 2:
+            return []
+        ends = {path: self.span(ref) for path, ref in spans.items()}
+        longest, (start, end) = max(ends.items(), key=lambda item: item[1][1] - item[1][0])
+        return [
+            f"{path} runs from {self._label(first)} to {self._label(last)}, and {longest} from "
+            f"{self._label(start)} to {self._label(end)}: "
+            f"{'they do not meet' if shared <= 0 else 'they share under half of that'}, and a "
+            "file's nearest row holds where it has none; export the same span"
+            for path, (first, last) in ends.items()
+            if (shared := min(last, end) - max(first, start)) < (end - start) / 2
+        ]
 
-    def _values(self, signal: Signal) -> Floats:
-        try:
-            values = self._grid.numbers(signal.column)[signal.rows]
-        except InputError as error:
-            raise ValueError(str(error)) from None
-        if signal.flagged is not None:
-            values[signal.flagged[signal.rows]] = np.nan
-        return values
+    def _label(self, time: float) -> str:
+        if self.origin is None:
+            return f"day {time:g}"
+        return f"{self.origin + timedelta(minutes=round(time * 1440)):%Y-%m-%d %H:%M} UTC"
+
+    def _column(self, signal: Signal) -> Floats:
+        values = signal.values()
+        valid = ~np.isnan(values)
+        rows, values = signal.rows[valid], values[valid]
+        slots = self._slots[signal][rows]
+        refuse_mixed_series(signal, rows, slots, values)
+        column = np.full(len(self.times), np.nan)
+        column[slots] = values
+        return column
 
     @cached_property
-    def _indexes(self) -> list[dict[str, list[Signal]]]:
-        indexes: list[dict[str, list[Signal]]] = [{} for _ in _MATCHES]
-        for index, (reduce, _) in zip(indexes, _MATCHES, strict=True):
-            for signal in self._signals:
-                index.setdefault(reduce(signal.name), []).append(signal)
-        return indexes
+    def _slots(self) -> dict[Signal, Indices]:
+        return {signal: part.slots for part in self.parts for signal in part.signals}
 
-    def _find(self, ref: str | int) -> Signal:
-        if not isinstance(ref, str):
-            return self._numbered(ref)
-        name = clean_name(ref)
-        for index, (_, reduce) in zip(self._indexes, _MATCHES, strict=True):
-            found = index.get(reduce(name), [])
-            if len(found) == 1:
-                return found[0]
-            if found:
-                choices = ", ".join(f"{signal.number} ({signal.name})" for signal in found[:10])
-                raise ValueError(
-                    f"{ref!r} fits several columns of {self.path}; give one's number: {choices}"
-                )
-        if name.isascii() and name.isdigit():
-            return self._numbered(int(name))
-        raise ValueError(f"{self.path} has no column {ref!r}; {self._suggest(name)}")
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(list(self._slots), max(part.name_hint for part in self.parts), self.aliases)
 
-    def _numbered(self, number: int) -> Signal:
-        for signal in self._signals:
-            if signal.number == number:
-                return signal
-        first, last = self._signals[0].number, self._signals[-1].number
+
+def _ratio(signal: Signal, first: Signal) -> float:
+    own, wanted = (each.unit.text if each.unit else "" for each in (signal, first))
+    ratio = 1.0 if own == wanted else unit_ratio(own, wanted)
+    if ratio is None:
         raise ValueError(
-            f"{self.path} has no column of values with the number {number}; they are "
-            f"{first} to {last}, counted from 1 with the time included"
+            f"column {signal.name} is in {own or 'no unit'} in {signal.grid.source.path}, and in "
+            f"{wanted or 'no unit'} in {first.grid.source.path}; {_name_the_file(signal)}"
         )
+    return ratio
 
-    def _suggest(self, name: str) -> str:
-        from difflib import get_close_matches
 
-        if self.names == tuple(str(signal.number) for signal in self._signals):
-            return f"it has no header, so give a number from {self.names[0]} to {self.names[-1]}"
-        folded = self._indexes[1]
-        near = [folded[key][0].name for key in get_close_matches(name.casefold(), folded, n=5)]
-        if near:
-            return f"did you mean {' or '.join(map(repr, near))}?{self._name_hint}"
-        listed = ", ".join(self.names[:30]) + (", ..." if len(self.names) > 30 else "")
-        return f"choose one of {listed}{self._name_hint}"
+def _run_on(column: Floats, more: Floats, signal: Signal) -> Floats:
+    """Two files may overlap only where they agree."""
+    here, there = np.flatnonzero(~np.isnan(column)), np.flatnonzero(~np.isnan(more))
+    if here.size and there.size and max(here[0], there[0]) <= min(here[-1], there[-1]):
+        both = np.intersect1d(here, there, assume_unique=True)
+        fills_gap = not both.size and np.ptp(np.searchsorted(here, there)) == 0
+        if not (fills_gap or (both.size and np.allclose(column[both], more[both], 1e-6, 0))):
+            raise ValueError(
+                f"column {signal.name} of {signal.grid.source.path} is in another file too, with "
+                f"other values for the same span; {_name_the_file(signal)}"
+            )
+    return np.where(np.isnan(more), column, more)
+
+
+def _name_the_file(signal: Signal) -> str:
+    return f"name the file that is meant, as in '{signal.grid.source.path.name}:{signal.name}'"

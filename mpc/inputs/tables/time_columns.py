@@ -17,7 +17,9 @@ _CLOCK_PARTS = (
     ("minute", "min", "mi"),
     ("second", "sec", "ss", "sekunde"),
 )
-_PLAIN_TIME_NAMES = ("time", "date", "datetime", "timestamp", "timestring", "zeit", "datum")
+PLAIN_TIME_NAMES = (
+    *("time", "date", "datetime", "timestamp", "tstamp", "timestring", "zeit", "datum"),
+)
 _ZONE_NAMES = ("timezone", "tz", "utcoffset", "zeitzone", "ampm")
 _DURATION_NAME = re.compile(r"run|down ?time|up ?time|duration|retention|dauer|lauf", re.IGNORECASE)
 
@@ -32,6 +34,10 @@ def _named(grid: Grid, parts: Iterable[tuple[str, ...]]) -> tuple[int, ...]:
             break
         found.append(matches[0])
     return tuple(found)
+
+
+def is_time_part(name: str) -> bool:
+    return any(keyword(name) in names for names in (*_DATE_PARTS, *_CLOCK_PARTS))
 
 
 def date_columns(grid: Grid) -> tuple[int, ...]:
@@ -68,7 +74,7 @@ def time_column(grid: Grid) -> int:
     figures = [c for c in range(min(grid.width, 30)) if grid.kind(c) not in ("text", "empty")]
     first = figures[0] if figures else 0
     dates = [column for column in figures if grid.kind(column) == "date"]
-    named = [column for column in figures if keyword(grid.name(column)) in _PLAIN_TIME_NAMES]
+    named = [column for column in figures if keyword(grid.name(column)) in PLAIN_TIME_NAMES]
     named_dates = [column for column in dates if column in named]
     if named_dates and (first not in named or named_dates[0] <= first + 1):
         return named_dates[0]

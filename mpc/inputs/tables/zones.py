@@ -1,34 +1,55 @@
 """Wall-clock times to instants, through the hours that summer time skips and repeats."""
 
+import re
 from datetime import datetime, timedelta, tzinfo
+from itertools import compress
 
 import numpy as np
 
 from mpc.inputs.tables.dates import DAY, HOUR
 from mpc.inputs.tables.grid import Grid
 from mpc.inputs.tables.options import find_zone
-from mpc.inputs.tables.source import Floats, Indices
+from mpc.inputs.tables.source import Floats, Indices, Mask
+from mpc.inputs.tables.time_columns import is_time_part
 
 # Month, days and hours of the Sundays on which clocks go back: Europe, North America, Australasia.
 _CLOCKS_GO_BACK = ((10, range(25, 32), (1, 2, 3)), (11, range(1, 8), (1,)), (4, range(1, 8), (2,)))
+_HEADED_ZONES = {
+    "WET/WEST": "Europe/Lisbon",
+    "CET/CEST": "Europe/Brussels",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Helsinki",
+}
 
 
-def to_utc(grid: Grid, walls: Floats, offsets: Floats, groups: list[Indices]) -> Floats:
+def zone_of(grid: Grid, column: int) -> str | None:
+    """The zone of the times that state none, from the header `MTU (CET/CEST)` or from the key."""
+    words = re.split(r"[^A-Z/+\d-]+", grid.name(column).upper())
+    if "UTC" in words and not re.search(r"UTC\W*[-+−]", grid.name(column).upper()):
+        return "UTC"
+    headed = (_HEADED_ZONES[word] for word in words if word in _HEADED_ZONES)
+    return grid.source.options.timezone or next(headed, None)
+
+
+def to_utc(
+    grid: Grid, walls: Floats, offsets: Floats, groups: list[Indices], zone: str | None
+) -> Floats:
     """Milliseconds since 1970 in UTC. Each group is the rows of one signal, in the file's order."""
     local = np.where(np.isnan(offsets), walls, np.nan)
-    if grid.source.options.timezone is None:
+    if zone is None:
         if not np.isnan(local).all():
             _refuse_mixture(grid, local, np.where(np.isnan(walls), np.nan, offsets))
             for rows in groups:
                 _refuse_repeated_hour(grid, local, rows[~np.isnan(local[rows])])
         return walls - np.nan_to_num(offsets)
-    before, after = _offsets(local, find_zone(grid.source.options.timezone))
+    before, after = _offsets(local, find_zone(zone))
     # Where the change falls at midnight, a plain date names a time that does not exist.
     skipped = (before < after) & (local % DAY != 0)
-    if skipped.any():
-        row = int(skipped.argmax())
+    # A market lists the hour that spring skips, and leaves it empty.
+    if (wrong := skipped & _holds_number(grid, skipped)).any():
+        row = int(wrong.argmax())
         raise grid.source.error(
-            f"{_wall(local[row])} does not exist in {grid.source.options.timezone}, where the "
+            f"{_wall(local[row])} does not exist in {zone}, where the "
             "clocks went forward; if the logger ignores summer time, set "
             f"{grid.source.key('timezone')} to a fixed offset such as +01:00",
             int(grid.lines[row]),
@@ -41,7 +62,17 @@ def to_utc(grid: Grid, walls: Floats, offsets: Floats, groups: list[Indices]) ->
             night = twice[local[twice] // DAY == day]
             second = _second_pass(grid, local, night[::-1] if newest_first else night)
             before[second] = after[second]
-    return walls - np.where(np.isnan(offsets), before, offsets)
+    return np.where(skipped, np.nan, walls - np.where(np.isnan(offsets), before, offsets))
+
+
+def _holds_number(grid: Grid, rows: Mask) -> Mask:
+    """Of the marked rows, those with a cell that starts as a number does and is no time."""
+    found = np.zeros(len(rows), bool)
+    for column in range(grid.width) if rows.any() else ():
+        if grid.kind(column) not in ("date", "clock") and not is_time_part(grid.name(column)):
+            cells = compress(grid.cells(column), rows)
+            found[rows] |= [bool(re.match(r"\W*\d", cell)) for cell in cells]
+    return found
 
 
 def _wall(milliseconds: float) -> datetime:

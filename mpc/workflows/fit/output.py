@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mpc.config.faults import Location
+from mpc.config.files import has_series_at_hand, table_files
 from mpc.config.references import columns_used
 from mpc.config.section import written_path
 from mpc.errors import InputError
@@ -120,9 +121,9 @@ def _moved_files(result: Calibration, folder: Path) -> Iterator[tuple[Location, 
     """Relative paths as seen from `folder`. The log stands in for a series that is not there."""
     config = result.recording.config
     files = dict(_files(config.settings.model_dump(by_alias=True, warnings=False), ()))
-    series = config.settings.series
-    if not (series and series.file.is_file()) and any(columns_used(config.document.data)):
-        files.pop(("series", "file"), None)
+    files |= {at: config.path.parent / path for at, path in table_files(config.document).items()}
+    if not has_series_at_hand(config.document) and any(columns_used(config.document.data)):
+        files = {at: path for at, path in files.items() if at[0] != "series"}
         yield ("series", "file"), _relative(result.recording.table.path, folder)
     for location, path in files.items():
         written: Any = config.document.data

@@ -9,13 +9,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from mpc.config.aims import Control
-from mpc.config.columns import samples
+from mpc.config.columns import samples, unit_doubts
 from mpc.config.estimator import MEASURED_KINDS
 from mpc.config.faults import schema_faults
+from mpc.config.files import has_series_at_hand
 from mpc.config.forecast import ForecastSection
 from mpc.config.load import Config, build_config
 from mpc.config.references import columns_used
-from mpc.config.section import Column, written_path
+from mpc.config.section import Column
 from mpc.config.signals import Role
 from mpc.control.estimator.tuning import REAL_SENSOR_NOISE
 from mpc.errors import InputError
@@ -164,9 +165,7 @@ def _in_plant_time(export: Table) -> Table:
 
 def _with_series(document: Document, table: Table) -> Config:
     """The log replaces the series, unless it lacks its columns and the series is at hand."""
-    series = document.data.get("series")
-    file = series.get("file") if isinstance(series, dict) else None
-    at_hand = isinstance(file, str) and (document.path.parent / written_path(file)).is_file()
+    at_hand = has_series_at_hand(document)
     used = [reference for _, reference in columns_used(document.data)]
     # A trajectory has a column 3 too, but it is not the series' column 3.
     numbered = tabular.is_trajectory(table) and any(reference.isdigit() for reference in used)
@@ -254,6 +253,7 @@ def _remarks(
 ) -> list[str]:
     references = [reference for column in found.values() for reference in column.references]
     notes = [*config.notes, *table.notes(references)]
+    notes += (f"log.columns.{name}: {x}" for name in found for x in unit_doubts(found[name], table))
     if config.table is not table and config.table is not None:
         notes.append(
             f"{table.path} lacks the series' columns, so the flows and feeds that it does not "

@@ -82,7 +82,8 @@ def plan_runs(
 
 def _ship(config: Config, blobs: dict[str, bytes]) -> dict[str, Shipped]:
     tables = {}
-    for key, file in table_files(config.document).items():
+    for location, file in table_files(config.document).items():
+        key = ".".join(map(str, location))
         try:
             content = (config.path.parent / file).read_bytes()
         except OSError as error:

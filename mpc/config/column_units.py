@@ -1,0 +1,68 @@
+"""What turns a column's numbers into base units, given what the config and the file say."""
+
+from math import isclose
+from typing import NamedTuple
+
+from mpc.config.section import Column
+from mpc.inputs import units
+from mpc.inputs.tables import Table
+from mpc.inputs.tables.header_units import FileUnit, Found
+from mpc.inputs.unit_names import currency_of, is_plainly_spelt
+
+
+class Conversion(NamedTuple):
+    """`factor` is without the column's `scale`. `doubt` is a warning for the user."""
+
+    factor: float
+    doubt: str | None = None
+
+
+def conversion(column: Column, reference: str, table: Table) -> Conversion:
+    """Raises ValueError if the file's unit cannot be that of this value."""
+    if column.factor is not None:
+        return Conversion(column.factor)
+    found = table.file_unit(reference)
+    if found is None:
+        return Conversion(1.0)
+    path, name = table.heading(reference)
+    says = f"{path} gives column {name!r} the unit {found.text!r}"
+    as_written = (
+        f"so its numbers are taken as {column.dimension.unit or 'they stand'}; "
+        "settle it here with `unit:` or `scale:`"
+    )
+    is_settled = column.scale is not None and not _converts_beside_scale(found)
+    if found.found is Found.NOT_UNDERSTOOD:
+        doubt = f"{found.text!r} in column {name!r} of {path} is no known unit, {as_written}"
+        return Conversion(1.0, None if is_settled else doubt)
+    try:
+        factor = column.factor_of(found.text)
+    except ValueError as error:
+        if is_settled or (found.found is Found.TITLE and not column.dimension.priced):
+            return Conversion(1.0)
+        if _may_be_short_for_it(found):
+            return Conversion(1.0, f"{says}, which is no {column.dimension.name}, {as_written}")
+        raise ValueError(f"{says}: {error}. If the file is wrong, state `unit:` here") from None
+    if is_settled and column.scale is not None:
+        is_plain = factor == 1 or isclose(column.scale, factor, rel_tol=0.01)
+        doubt = (
+            f"{says}, and `scale` is taken as the whole conversion; to convert as well, add "
+            f"`unit: {found.text}`, and else `unit: {column.dimension.unit}`"
+        )
+        return Conversion(1.0, None if is_plain else doubt)
+    if found.found is Found.TITLE and factor != 1:
+        return Conversion(factor, f"{says} only in its title; confirm it here with `unit:`")
+    return Conversion(factor)
+
+
+def _converts_beside_scale(unit: FileUnit) -> bool:
+    """Version 1 has always converted these. Beside any other, a `scale` was the way to convert."""
+    if unit.found is Found.STATED:
+        return "/" not in unit.text or not currency_of(unit.text)
+    return unit.found is Found.LAST_BRACKETS and is_plainly_spelt(unit.text)
+
+
+def _may_be_short_for_it(unit: FileUnit) -> bool:
+    """A daily sheet's `feed_m3` is m3 a day, and `Price (EUR)` is for some amount."""
+    amounts = (units.VOLUME, units.MASS, units.TIME, units.MONEY)
+    is_amount = any(units.fits(unit.text, amount) for amount in amounts)
+    return is_amount and not _converts_beside_scale(unit)

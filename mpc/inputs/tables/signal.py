@@ -1,0 +1,81 @@
+"""One series of numbers in a file: its cells, its unit, and what is wrong with them."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mpc.errors import InputError
+from mpc.inputs.tables.cell_units import CellUnits, find_cell_units
+from mpc.inputs.tables.grid import Grid
+from mpc.inputs.tables.header_units import FileUnit, Found
+from mpc.inputs.tables.quality import Flags
+from mpc.inputs.tables.source import Floats, Indices, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """`rows` are the grid's rows that belong to it."""
+
+    name: str
+    number: int
+    headed_unit: FileUnit | None
+    grid: Grid
+    column: int
+    rows: Indices
+    flags: Flags | None = None
+
+    @cached_property
+    def unit(self) -> FileUnit | None:
+        usual = self._cell_units.usual(self.rows) if self._cell_units else None
+        return FileUnit(usual, Found.STATED) if usual else self.headed_unit
+
+    def values(self) -> Floats:
+        """For each of `rows` a number in `unit`, or NaN."""
+        cells = self._cell_units
+        try:
+            values = (cells.bare if cells else self.grid).numbers(self.column)[self.rows]
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        if cells:
+            headed, target = (unit.text if unit else None for unit in (self.headed_unit, self.unit))
+            values *= cells.factors(self.rows, headed, target)
+        if np.isnan(values).all():
+            self._refuse_garbled()
+        if self.flags:
+            values[self.flags.bad[self.rows]] = np.nan
+        return values
+
+    def place(self, row: int) -> str:
+        return f"{self.grid.source.path}:{self.grid.lines[row]}"
+
+    def skipped_note(self) -> str | None:
+        skipped = self.rows[np.isnan(self.values())]
+        if not skipped.size:
+            return None
+        row = int(skipped[0])
+        cell = self.grid.cell(row, self.column)
+        what = quoted(cell) if cell.strip() else "empty"
+        if self.flags and self.flags.bad[row]:
+            flag = quoted(self.grid.cell(row, self.flags.column))
+            what = f"flagged as bad: its {self.flags.name} is {flag}"
+        return (
+            f"{self.grid.source.path}: column {self.name}: skipped {skipped.size:,} of "
+            f"{self.rows.size:,} cells that hold no valid number "
+            f"(the first, on line {self.grid.lines[row]}, is {what})"
+        )
+
+    @cached_property
+    def _cell_units(self) -> CellUnits | None:
+        return find_cell_units(self.grid, self.column)
+
+    def _refuse_garbled(self) -> None:
+        """A column full of cells such as `12 bbl` has one cause, which is worth naming."""
+        cell = self.grid.cell(int(self.rows[0]), self.column) if self.rows.size else ""
+        if re.search(r"\d", cell):
+            raise ValueError(
+                f"{self.place(self.rows[0])}: column {self.name} holds no plain number but cells "
+                f"such as {quoted(cell)}; write only the number, with any unit in a row of its "
+                f"own, and check {self.grid.source.key('decimal')} if it is set"
+            )
