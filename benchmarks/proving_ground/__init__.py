@@ -1,0 +1,1 @@
+"""A treatment works whose biology is ADM1, on which the controller meets two rivals."""
