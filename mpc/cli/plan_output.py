@@ -6,7 +6,7 @@ from typing import Any
 
 from mpc.cli import common
 from mpc.config.load import Config
-from mpc.optimize.planner import EXACT
+from mpc.optimize.reading import EXACT
 from mpc.reports.pages.numbers import number
 from mpc.workflows.planning import PlanResult
 
@@ -33,7 +33,9 @@ def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Objective", number(summary["objective"], 7)
     if "pipes" in summary:
         yield from _design_facts(summary)
-    if error <= EXACT and summary["gap"] <= EXACT:
+    if not summary["gap_proven"]:
+        yield "Gap", f"about {summary['gap']:.3%}, not proven: the feeders' flows are linearised"
+    elif error <= EXACT and summary["gap"] <= EXACT:
         yield "Relaxation", f"exact (error {error:.1e}), so this is the optimum"
     else:
         verdict = "exact" if error <= EXACT else "not exact"
@@ -46,14 +48,18 @@ def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for supply, value in summary["supply_values"].items():
         yield supply, f"one more kg is worth {number(round(value, 9))}"
 
+    for limit, excess in summary["violations"].items():
+        yield limit, f"cannot be kept, and is missed by {number(excess)}"
+
     when = "" if "tanks" in summary else " in the first period"
     details = [
         *((feed, f"{number(round(x, 7))} kg/m3{when}") for feed, x in summary["feeds"].items()),
+        *((name, f"{_draw(name, x)}{when}") for name, x in summary["draws"].items()),
         *((pump, f"{'on' if on else 'off'}{when}") for pump, on in summary["pumps"].items()),
         *(
             (
                 name,
-                f"substrate {number(tank['substrate'])}, biomass {number(tank['biomass'])} kg/m3",
+                ", ".join(f"{x} {number(tank[x])}" for x in tank if f"{x}_in" in tank) + " kg/m3",
             )
             for name, tank in summary.get("tanks", {}).items()
         ),
@@ -61,6 +67,10 @@ def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield from details[:_MOST_LISTED]
     if len(details) > _MOST_LISTED:
         yield "…", f"{len(details) - _MOST_LISTED} more with --json or --out"
+
+
+def _draw(signal: str, value: float) -> str:
+    return f"{number(value)} kW" if signal.endswith(".power") else f"{number(value / 24)} m3/h"
 
 
 def _design_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

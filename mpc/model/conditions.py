@@ -186,10 +186,14 @@ class Conditions:
 
     def loads(self, feeds: Floats) -> Floats:
         """(steps, species, tanks): the mass a day that `feeds` and the feeders bring."""
-        loads = carried(self.water_in[:, None], feeds)
+        return carried(self.water_in[:, None], feeds) + self.fed_loads
+
+    @cached_property
+    def fed_loads(self) -> Floats | float:
+        """The feeders' part of the `loads`."""
         if not self.draws.size:
-            return loads
-        return loads + (self.drawn_contents * self.draws[:, None]) @ self.network.fed_by
+            return 0.0
+        return (self.drawn_contents * self.draws[:, None]) @ self.network.fed_by
 
     @cached_property
     def lowest_feed(self) -> Floats:

@@ -145,6 +145,16 @@ class Gradostat:
         return self.schedule.is_set("draw_move", np.inf)
 
     @cached_property
+    def draw_scale(self) -> Floats:
+        """(draws,): each one's usual max, whatever narrows it today."""
+        most = self.schedule.mean().draw_max[0]
+        return np.where(most > 0, most, 1.0)
+
+    @cached_property
+    def limits_daily_means(self) -> bool:
+        return bool(self.min_retention.any() or np.isfinite(self.max_loading).any())
+
+    @cached_property
     def demanded_draws(self) -> Flags:
         return self.schedule.is_set("demand", 0.0)
 

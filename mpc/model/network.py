@@ -79,6 +79,17 @@ class Network:
         flow[:, self.overflows] = gained @ self.drains_through
         return flow
 
+    @cached_property
+    def through_per_draw(self) -> Floats:
+        """(draws, tanks): what a unit of each draw adds to the water that passes each tank."""
+        entering = self.fed_by + self.entering(self.flow_per_draw)
+        return np.where(self.inflow_given, entering, self.leaving(self.flow_per_draw))
+
+    @cached_property
+    def water_in_per_draw(self) -> Floats:
+        """(draws, tanks): the same for a water_in, which gives way where water_out is given."""
+        return self.through_per_draw - self.fed_by - self.entering(self.flow_per_draw)
+
     def ends(self, pipe: int) -> tuple[str, str]:
         return self.tanks[self.source[pipe]], self.tanks[self.target[pipe]]
 

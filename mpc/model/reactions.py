@@ -87,8 +87,14 @@ class Reactions:
 
     @property
     def is_classic(self) -> bool:
-        """Whether this is the paper's plant: one substrate, and one biomass that grows on it."""
-        return len(self) == 1 and len(self.species) == 2 and bool(self.living[0])
+        """Whether there is one substrate, and one biomass that grows on it."""
+        one_pair = len(self) == 1 and len(self.species) == 2 and not self.produces.any()
+        return one_pair and (self.consumes[0], self.biomass[0]) == (0, 1)
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether it is classic, and also under the paper's laws, which rise with the substrate."""
+        return self.is_classic and not self.shaped(Shape.BELOW_MONOD).any()
 
     @cached_property
     def held(self) -> Flags:
@@ -150,6 +156,11 @@ class Reactions:
     def rates(self, state: Floats) -> Floats:
         rates: Floats = self.rate(*self.arguments(state))
         return rates
+
+    def biogas(self, rates: Floats) -> Floats:
+        """(..., tanks): the biogas a day from each m3 of tank."""
+        biogas: Floats = (rates * self.gas_per_rate).sum(axis=-2)
+        return biogas
 
     def slopes(self, state: Floats) -> tuple[Floats, Floats]:
         """∂r/∂S and ∂r/∂X, exactly, by the complex step; 0 at Contois's kink, S = X = 0."""

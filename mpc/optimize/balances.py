@@ -1,34 +1,35 @@
 """The mass balances, and the boundary condition.
 
-V D_t S = −V T / y + (M + L) S + C S_in
-V D_t X =  V T     + (M + L) X + C X_in − decay · V X
+V D_t x = V K T + (M + L) x + C x_in − decay · V x
 """
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, Indices
+from mpc.model.arrays import Floats, Indices
 from mpc.optimize.draft import Draft, Unknowns
 
 
 def state_balances(draft: Draft, unknowns: Unknowns) -> tuple[Indices, Indices]:
-    """Returns the balances' rows, (points, 2, tanks), and the boundary's, (2, tanks) if any."""
+    """Returns the balances' rows, (points, species, tanks), and the boundary's, if any."""
     builder, grid, situation = draft.builder, draft.grid, draft.situation
-    kinetics, volume = situation.kinetics, draft.model.network.volume
+    reactions, volume = situation.reactions, draft.model.network.volume
 
     rows = transport(draft, unknowns.states, unknowns.doses, unknowns.switched, situation.drift)
     for node, weight in grid.derivative:
         builder.add(rows, weight[:, None, None] * volume, unknowns.nodes[node])
-    builder.add(rows[:, SUBSTRATE], volume / kinetics.biomass_yield, unknowns.growth)
-    builder.add(rows[:, BIOMASS], -volume, unknowns.growth)
-    builder.add(rows[:, BIOMASS], kinetics.decay * volume, unknowns.states[:, BIOMASS])
-    if kinetics.constant_biomass.any():
-        _hold_biomass(draft, rows[:, BIOMASS], unknowns.states[:, BIOMASS])
+    reaction, species = draft.model.reactions.stoichiometry.any(axis=2).nonzero()
+    change = reactions.stoichiometry[reaction, species]
+    builder.add(rows[:, species], -volume * change, unknowns.growth[:, reaction])
+    builder.add(rows, reactions.decay * volume, unknowns.states)
+    if reactions.held.any():
+        _hold_biomass(draft, rows, unknowns.states)
     return rows, _boundary(draft, unknowns.nodes)
 
 
 def inflows(draft: Draft, water_in: Floats, drift: Floats | None) -> Floats:
-    """(points, 2, tanks): the mass a day that enters with no dose."""
-    inflow = water_in[:, None] * draft.situation.conditions.base
+    """(points, species, tanks): the mass a day that enters with no dose, at the assumed draws."""
+    conditions = draft.situation.conditions
+    inflow = water_in[:, None] * conditions.base + conditions.fed_loads
     if drift is not None:
         # No more can vanish than arrives, or there would be no plan with states of 0 or more.
         inflow = np.maximum(inflow + draft.model.network.volume * drift, 0.0)
@@ -42,7 +43,7 @@ def transport(
     switched: Indices | None,
     drift: Floats | None = None,
 ) -> Indices:
-    """Rows (points, 2, tanks) that say −(M + L) · states = C · feeds, for the caller to extend."""
+    """Rows like the `states` that say −(M + L) · states = C · feeds, for the caller to extend."""
     builder, network, at = draft.builder, draft.model.network, draft.grid.step_of_point
     conditions = draft.situation.conditions
     water_in, turnover = conditions.water_in, conditions.turnover
@@ -64,7 +65,7 @@ def transport(
         exchange, gain = switches.switchable.exchange, switches.switchable.inflow_gain
         builder.add(rows[..., ends], (exchange + gain)[at, None], switched)
         builder.add(rows[..., ends], -exchange[at, None], switched[:, :, ::-1])
-        for species in (SUBSTRATE, BIOMASS):
+        for species in range(states.shape[1]):
             switches.add(rows[:, species], -gain * conditions.base[:, species][:, ends], at)
     return rows
 
@@ -84,12 +85,13 @@ def _boundary(draft: Draft, nodes: Indices) -> Indices:
     return rows
 
 
-def _hold_biomass(draft: Draft, rows: Indices, biomass: Indices) -> None:
+def _hold_biomass(draft: Draft, rows: Indices, states: Indices) -> None:
     """Where biomass is constant, a free source or sink takes up whatever its balance leaves."""
-    builder, kinetics = draft.builder, draft.situation.kinetics
-    held = kinetics.constant_biomass
+    builder, reactions, scales = draft.builder, draft.situation.reactions, draft.scales
+    held = reactions.held
     shape = rows[:, held].shape
-    exchange = draft.situation.conditions.turnover.max(axis=0) * draft.scales.state[BIOMASS]
-    scale = exchange + draft.model.network.volume * draft.scales.growth
+    exchange = draft.situation.conditions.turnover.max(axis=0) * scales.state
+    scale = exchange + draft.model.network.volume * scales.growth[reactions.living].max(axis=0)
     builder.add(rows[:, held], 1.0, builder.variables(shape, scale[held], -np.inf))
-    builder.add(builder.equations(shape, kinetics.fixed_biomass[held]), 1.0, biomass[:, held])
+    fixed = reactions.fixed_biomass[held.nonzero()[1]]
+    builder.add(builder.equations(shape, fixed), 1.0, states[:, held])

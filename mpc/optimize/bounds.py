@@ -1,12 +1,13 @@
-"""Bounds on S and X that hold for every admissible feed, under the true kinetics."""
+"""Bounds on the states that hold for every admissible feed, under the true kinetics."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, carried, ratio
+from mpc.model.arrays import Flags, Floats, carried, ratio
 from mpc.model.conditions import WATER, Conditions
-from mpc.model.gradostat import Store
+from mpc.model.laws import Shape, monod
+from mpc.model.reactions import Reactions
 from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
@@ -17,28 +18,27 @@ _PADDING = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class StateBounds:
-    """Each is (points, 2, tanks). `high` is infinite if a feed has no limit."""
+    """Each is (points, species, tanks). `high` is infinite if a feed has no limit."""
 
     low: Floats
     high: Floats
 
 
-def most_supply(grid: Grid, conditions: Conditions, store: Store | None) -> Floats:
-    """(steps, 2): each supply's max, or all that a full store could give if that is less."""
-    supply = conditions.supply_max[:, :WATER].copy()
-    if store:
-        stock = store.capacity / grid.durations + conditions.deliveries
-        supply[:, SUBSTRATE] = np.minimum(supply[:, SUBSTRATE], stock)
+def most_supply(grid: Grid, conditions: Conditions) -> Floats:
+    """(steps, species): each supply's max, or all that a full store could give if that is less."""
+    supply, stores = conditions.supply_max[:, :WATER].copy(), conditions.network.stores
+    for store in np.flatnonzero(stores.dosed >= 0):
+        stock = stores.capacity[store] / grid.durations + conditions.deliveries[:, store]
+        supply[:, stores.dosed[store]] = np.minimum(supply[:, stores.dosed[store]], stock)
     return supply
 
 
-def state_bounds(
-    grid: Grid, situation: Situation, tight: bool, store: Store | None = None
-) -> StateBounds:
-    """The paper's Lemma 2, or with `tight` bounds for each tank and point."""
+def state_bounds(grid: Grid, situation: Situation, tight: bool) -> StateBounds:
+    """The paper's Lemma 2, or with `tight` bounds for each tank and point. No feeder is counted."""
     conditions = situation.conditions
-    feed_low = conditions.lowest_feed if situation.store_level is None else conditions.base
-    spare = ratio(most_supply(grid, conditions, store)[..., None], conditions.water_in[:, None])
+    may_run_out = situation.levels is not None and (conditions.network.stores.dosed >= 0).any()
+    feed_low = conditions.base if may_run_out else conditions.lowest_feed
+    spare = ratio(most_supply(grid, conditions)[..., None], conditions.water_in[:, None])
     feed_high = np.clip(conditions.base + spare, conditions.lowest_feed, conditions.highest_feed)
     bounds = lemma_2(grid, situation, feed_low, feed_high)
     if tight and grid.is_monotone and np.isfinite(bounds.high).all():
@@ -47,41 +47,75 @@ def state_bounds(
 
 
 def lemma_2(grid: Grid, situation: Situation, feed_low: Floats, feed_high: Floats) -> StateBounds:
-    """No tank holds more S, or more X + y S, than some feed or the initial state, nor less X."""
-    kinetics = situation.kinetics
-    push = np.zeros((2, 1)) if situation.drift is None else situation.drift * grid.edges[-1]
+    """No tank holds more of a species than some feed, or the initial state, could turn into.
+
+    Nor does it hold less than they do of a species that nothing takes away.
+    """
+    reactions = situation.reactions
+    held, potentials = reactions.held, reactions.potentials
+    push = np.zeros(held.shape) if situation.drift is None else situation.drift * grid.edges[-1]
     if grid.has_start and situation.state is not None:
         feed_low, feed_high = (np.vstack([f, situation.state[None]]) for f in (feed_low, feed_high))
     feed_high = feed_high + np.maximum(push, 0.0).max(axis=1, keepdims=True)
-    held, most_yield = (
-        kinetics.fixed_biomass[kinetics.constant_biomass],
-        kinetics.biomass_yield.max(),
-    )
+    eaten = np.isin(np.arange(len(held)), reactions.consumes)
+    fixed = np.broadcast_to(reactions.fixed_biomass, held.shape)
+    if held.any():
+        # What is held constant while it is eaten is a source without end.
+        most_held = np.where(eaten, np.inf, (fixed * held).max(axis=1))[:, None]
+        replaced = np.where(held.any(axis=1, keepdims=True), most_held, feed_high)
+        feed_high = np.vstack([feed_high, replaced])
 
-    most_substrate = feed_high[:, SUBSTRATE].max()
-    most_biomass = (feed_high[:, BIOMASS] + most_yield * feed_high[:, SUBSTRATE]).max()
-    if len(held):
-        most_biomass = max(most_biomass, held.max() + most_yield * most_substrate)
-    least_biomass = min(feed_low[:, BIOMASS].min(), held.min(initial=np.inf))
-    if kinetics.decay.any() or push[BIOMASS].min() < 0 or not grid.is_monotone:
-        least_biomass = 0.0
+    sources = feed_high.swapaxes(0, 1).reshape(len(held), -1)
+    endless = np.isinf(sources).any(axis=1)
+    most = (potentials[:, ~endless] @ sources[~endless]).max(axis=1, initial=0.0)
+    most[potentials[:, endless].any(axis=1)] = np.inf
+    least = np.minimum(feed_low.min(axis=(0, 2)), fixed.min(axis=1, initial=np.inf, where=held))
+    least *= ~(eaten | reactions.decay.any(axis=1) | (push < 0).any(axis=1)) & grid.is_monotone
 
-    shape = (grid.points, 2, len(kinetics.laws))
-    low, high = np.zeros(shape), np.empty(shape)
-    low[:, BIOMASS] = least_biomass
+    low, high = np.empty((2, grid.points, *held.shape))
+    low[:] = least[:, None]
     # Other schemes than implicit Euler can overshoot what the plant itself could reach.
-    high[:] = np.array([[most_substrate], [most_biomass]]) * (1.0 if grid.is_monotone else 2.0)
-    high[high == 0] = 1e-9
-    low[:, BIOMASS, kinetics.constant_biomass] = high[:, BIOMASS, kinetics.constant_biomass] = held
+    high[:] = np.where(most > 0, most, 1e-9)[:, None] * (1.0 if grid.is_monotone else 2.0)
+    low[:, held] = high[:, held] = fixed[held]
     return StateBounds(low, high)
+
+
+def inhibition(reactions: Reactions, s: Floats) -> Floats:
+    """(..., reactions, tanks): a law below Monod's as a share of it, and 1 for the others."""
+    below, share = reactions.shaped(Shape.BELOW_MONOD), np.ones(s.shape)
+    if below.any():
+        numbers = {key: reactions[key][below] for key in ("mu_max", "half_saturation")}
+        uninhibited = monod(s[..., below], 1.0, numbers)
+        share[..., below] = reactions.uptake(s, np.ones(s.shape))[..., below] / uninhibited
+    return share
+
+
+def _most_rates(reactions: Reactions, low: Floats, high: Floats) -> Floats:
+    s_low, s_high = low[:, reactions.consumes], high[:, reactions.consumes]
+    return reactions.rates(high) * inhibition(reactions, s_low) / inhibition(reactions, s_high)
+
+
+def _least_rates(reactions: Reactions, low: Floats, high: Floats) -> Floats:
+    (s_low, x_low), s_high = reactions.arguments(low), high[:, reactions.consumes]
+    return np.minimum(reactions.rate(s_low, x_low), reactions.rate(s_high, x_low))
+
+
+def _lone_pairs(reactions: Reactions) -> Flags:
+    """(reactions,): those whose S nothing else takes, and whose X nothing else changes."""
+    change = reactions.stoichiometry.sum(axis=2)
+    alone = (change < 0).sum(axis=0)[reactions.consumes] == 1
+    alone &= (change != 0).sum(axis=0)[reactions.biomass] == 1
+    alone &= ~reactions.produces.any(axis=0)[reactions.biomass]
+    grows = reactions.living & ~reactions.holding.any(axis=1)
+    return np.asarray(alone & grows & ~reactions.is_biomass[reactions.consumes])
 
 
 def _tightened(
     bounds: StateBounds, grid: Grid, situation: Situation, feed_low: Floats, feed_high: Floats
 ) -> StateBounds:
     """Compare each species with linear plants that convert as fast, and as slowly, as it could."""
-    conditions, kinetics = situation.conditions, situation.kinetics
-    volume, yields = conditions.network.volume, kinetics.biomass_yield
+    conditions, reactions = situation.conditions, situation.reactions
+    volume, yields, decay = conditions.network.volume, reactions["yield"], reactions.decay
     water = conditions.water_in[:, None]
     least_in, most_in = carried(water, feed_low), carried(water, feed_high)
     if situation.drift is not None:
@@ -90,30 +124,45 @@ def _tightened(
     if grid.has_start and situation.state is not None:
         for inflow in (least_in, most_in):
             inflow[0] += volume * situation.state / grid.durations[0]
+    making = volume * np.maximum(reactions.stoichiometry, 0.0)
+    low, high = bounds.low.copy(), bounds.high.copy()
+
+    def gained(species: int, upper: bool) -> Floats:
+        inflow = (most_in if upper else least_in)[:, species]
+        if not making[:, species].any():
+            return inflow
+        rates = (_most_rates if upper else _least_rates)(reactions, low, high)
+        return inflow + (making[:, species] * rates).sum(axis=1)
+
+    def comparison(species: int, upper: bool) -> Floats:
+        loss, eaters = decay[species], reactions.consumes == species
+        if eaters.any():
+            s, x = (high, low) if upper else (low, high)
+            uptake = reactions.uptake(s[:, reactions.consumes], x[:, reactions.biomass])
+            loss = loss + (uptake / yields)[:, eaters].sum(axis=1)
+        return response(gained(species, upper), loss)
+
+    free, pairs = (
+        np.flatnonzero(~reactions.held.any(axis=1)),
+        np.flatnonzero(_lone_pairs(reactions)),
+    )
     try:
         response = _LinearPlant(grid, conditions)
-        # Z = X + y S is carried along unchanged by growth, and only decay lowers it.
-        z_low = response(
-            least_in[:, BIOMASS] + yields.min() * least_in[:, SUBSTRATE], kinetics.decay
-        )
-        z_high = response(most_in[:, BIOMASS] + yields.max() * most_in[:, SUBSTRATE], 0.0)
-        (s_low, x_low), (s_high, x_high) = bounds.low.swapaxes(0, 1), bounds.high.swapaxes(0, 1)
         for _ in range(_ROUNDS):
-            slowest = kinetics.uptake(s_high, x_low) / yields
-            s_high = np.minimum(s_high, response(most_in[:, SUBSTRATE], slowest))
-            if not kinetics.constant_biomass.any():
-                grown = volume * kinetics.growth(s_high, x_high)
-                x_high = np.minimum(x_high, response(most_in[:, BIOMASS] + grown, kinetics.decay))
-                x_high = np.maximum(np.minimum(x_high, z_high - yields.max() * s_low), x_low)
-            fastest = kinetics.uptake(s_low, x_high) / yields
-            s_low = np.maximum(s_low, response(least_in[:, SUBSTRATE], fastest))
-            if not kinetics.constant_biomass.any():
-                grown = volume * kinetics.growth(s_low, x_low)
-                x_low = np.maximum(x_low, response(least_in[:, BIOMASS] + grown, kinetics.decay))
-                x_low = np.maximum(x_low, z_low - yields.min() * s_high)
+            for upper, side, other in ((True, high, low), (False, low, high)):
+                tighter = np.minimum if upper else np.maximum
+                for at in free:
+                    side[:, at] = tighter(side[:, at], comparison(at, upper))
+                # Z = X + y S is carried along unchanged by growth, and only decay lowers it.
+                for at in pairs:
+                    s, x = reactions.consumes[at], reactions.biomass[at]
+                    y = yields[at].max() if upper else yields[at].min()
+                    inflow = (most_in if upper else least_in)[:, x] + y * gained(s, upper)
+                    z = response(inflow, 0.0 if upper else decay[x])
+                    side[:, x] = tighter(side[:, x], z - y * other[:, s])
+                np.maximum(high, low, out=high)
     except RuntimeError:
         return bounds  # Some tank is never flushed, so the linear plant has no steady state.
-    low, high = np.stack([s_low, x_low], axis=1), np.stack([s_high, x_high], axis=1)
     return StateBounds(
         np.maximum(low * (1 - _PADDING), bounds.low),
         np.minimum(high * (1 + _PADDING) + 1e-2 * _PADDING * bounds.high, bounds.high),

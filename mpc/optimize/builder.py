@@ -61,15 +61,16 @@ class Builder:
         self._structure: Structure | None = None
         self._handles: list[Indices] = []
         self._replay: Iterator[Indices] | None = None
-        self._variable_count = self._row_count = 0
+        self._variable_count = self._row_count = self.variables_so_far = 0
         self._offset = 0.0
         self._low, self._high, self._scale = _Tape(), _Tape(), _Tape()
         self._row_low, self._row_high = _Tape(), _Tape()
         self._entries, self._gains, self._alpha, self._beta = _Tape(), _Tape(), _Tape(), _Tape()
+        self._roots, self._shifts = (_Tape(), _Tape()), _Tape()
         # Written in the first run only.
         self._rows, self._columns, self._rewarded, self._binary = _Tape(), _Tape(), _Tape(), _Tape()
-        self._cones = _Tape(), _Tape(), _Tape()
-        self._links = _Tape(), _Tape(), _Tape(), _Tape()
+        self._cones, self._squared = (_Tape(), _Tape(), _Tape()), (_Tape(), _Tape())
+        self._links, self._shifted = (_Tape(), _Tape(), _Tape(), _Tape()), _Tape()
 
     def variables(
         self,
@@ -84,6 +85,7 @@ class Builder:
         self._scale.write(scale, shape)
         self._low.write(low, shape)
         self._high.write(high, shape)
+        self.variables_so_far += prod(shape)
         if self._replay is not None:
             return next(self._replay)
         self._binary.write(binary, shape)
@@ -110,6 +112,9 @@ class Builder:
             (self._rows, rows), (self._columns, variables), tape=self._entries, values=coefficient
         )
 
+    def add_constant(self, rows: Indices, amount: Numbers) -> None:
+        self._write((self._shifted, rows), tape=self._shifts, values=amount)
+
     def link(
         self,
         rows: Indices,
@@ -130,6 +135,17 @@ class Builder:
     def reward_constant(self, amount: float) -> None:
         self._offset += amount
 
+    def charge_square(
+        self, alpha: Floats, a: Indices, beta: Floats, b: Indices, about: Floats
+    ) -> None:
+        """Take (alpha · a + beta · b − about)² from the objective. All have one shape."""
+        for factor, variables, roots, places in zip(
+            (alpha, beta), (a, b), self._roots, self._squared, strict=True
+        ):
+            self._write((places, variables), tape=roots, values=factor)
+            self.reward(2 * about * factor, variables)
+        self._offset -= float(np.vdot(about, about))
+
     def cones(self, t: Indices, alpha: Numbers, a: Indices, beta: Numbers, b: Indices) -> None:
         """Require t <= A B / (A + B), with A = alpha · a and B = beta · b. All have t's shape."""
         self._write(*zip(self._cones, (a, b, t), strict=True), tape=self._alpha, values=alpha)
@@ -146,18 +162,21 @@ class Builder:
         gain = np.bincount(self._rewarded.values, self._gains.rewind(), len(scale))
         cone_scale = scale[structure.cones]
         factors = np.array([self._alpha.rewind(), self._beta.rewind()])
+        roots = np.array([tape.rewind() for tape in self._roots])
+        shifts = np.bincount(self._shifted.values, self._shifts.rewind(), self._row_count)
         program = ConeProgram(
             structure,
             entries / row_scale[structure.rows],
-            self._row_low.rewind() / row_scale,
-            self._row_high.rewind() / row_scale,
+            (self._row_low.rewind() - shifts) / row_scale,
+            (self._row_high.rewind() - shifts) / row_scale,
             self._low.rewind() / scale,
             self._high.rewind() / scale,
             gain * scale / objective_scale,
             self._offset / objective_scale,
             factors * cone_scale[:2] / cone_scale[2],
+            roots * scale[structure.squares] / objective_scale**0.5,
         )
-        self._replay, self._offset = iter(self._handles), 0.0
+        self._replay, self._offset, self.variables_so_far = iter(self._handles), 0.0, 0
         return program, Scaling(scale, row_scale, objective_scale)
 
     def _hand_out(self, end: int, shape: tuple[int, ...]) -> Indices:
@@ -178,6 +197,7 @@ class Builder:
         places, self._slots = np.unique(keys, return_inverse=True)
         columns, rows = np.divmod(places, self._row_count)
         self._rewarded.rewind(np.intp)
+        self._shifted.rewind(np.intp)
         link_rows, link_columns, *tanks = (tape.rewind(np.intp) for tape in self._links)
         return Structure(
             (self._row_count, self._variable_count),
@@ -186,4 +206,5 @@ class Builder:
             np.array([tape.rewind(np.intp) for tape in self._cones]),
             self._binary.rewind(bool),
             np.array([places.searchsorted(link_columns * self._row_count + link_rows), *tanks]),
+            np.array([tape.rewind(np.intp) for tape in self._squared]),
         )

@@ -1,6 +1,6 @@
 """Where along the horizon the balances hold, and the paper's D_t at each such point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,7 @@ class Grid:
     """(points in a step,): each point's share of its step."""
     derivative: tuple[tuple[Indices, Floats], ...]
     """D_t as a sum of terms, each a node and a weight for every point."""
+    unaligned: "Grid | None" = None
 
     @classmethod
     def of(cls, horizon: Horizon | None) -> Self:
@@ -55,6 +56,17 @@ class Grid:
             ),
         )
 
+    def at(self, time: float) -> Self:
+        """The grid of a plan that starts at `time`."""
+        if self.horizon is None or self.horizon.aligning is None:
+            return self
+        return replace(self.of(self.horizon.at(time)), unaligned=self)
+
+    @property
+    def usual_edges(self) -> Floats:
+        """The edges that do not depend on when the plan starts."""
+        return (self.unaligned or self).edges
+
     @property
     def durations(self) -> Floats:
         return self.horizon.durations if self.horizon else self.edges[1:]
@@ -76,6 +88,11 @@ class Grid:
     def is_monotone(self) -> bool:
         """Whether more in the feed can never give less in a tank, whatever the step's length."""
         return self.horizon is None or self.horizon.scheme is Scheme.IMPLICIT_EULER
+
+    def mean_by_step(self, per_point: Floats) -> Floats:
+        if len(self.shares) == 1:
+            return per_point
+        return np.tensordot(self.shares, self.by_step(per_point), (0, 1))
 
     def by_step(self, per_point: np.ndarray) -> np.ndarray:
         """(points, ...) as (steps, points in a step, ...)."""

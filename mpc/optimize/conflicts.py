@@ -3,12 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
+from typing import NoReturn
 
 import numpy as np
 
-from mpc.model.conditions import SUPPLIES, Conditions
+from mpc.errors import InfeasibleError
+from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
+from mpc.optimize.bounds import state_bounds
+from mpc.optimize.draft import Draft
+from mpc.optimize.problem import Growth
+from mpc.optimize.relaxation import Relaxation
 from mpc.optimize.situation import Situation
+from mpc.solvers.checked import FALLBACK
+from mpc.solvers.program import Status
 
 # Each group of limits, with the value that lifts it.
 _LIFTED = {
@@ -17,10 +25,38 @@ _LIFTED = {
     "max_move": np.inf,
     "supply_min": -np.inf,
     "supply_max": np.inf,
-    "max_substrate": np.inf,
-    "max_substrate_out": np.inf,
+    "max_state": np.inf,
+    "max_release": np.inf,
+    "draw_min": 0.0,
+    "draw_move": np.inf,
     "washout_margin": -np.inf,
 }
+
+
+def explain_conflict(failed: Draft, tight: bool) -> NoReturn:
+    model, grid, situation = failed.model, failed.grid, failed.situation
+    growth = Growth.CONES if failed.about else Growth.BOUNDED
+    probe = Relaxation(model, grid, growth, FALLBACK, failed.soft)
+
+    def is_infeasible(trial: Situation) -> bool:
+        bounds = None if failed.about else state_bounds(grid, trial, tight)
+        if bounds and not np.isfinite(bounds.high).all():
+            bounds = state_bounds(grid, situation, False)
+        return probe.solve(trial, bounds, failed.about).solution.status is Status.INFEASIBLE
+
+    limits = conflicting_limits(model, situation, is_infeasible)
+    if not limits and model.limits_daily_means:
+        raise InfeasibleError(
+            "no decision can meet min_retention and max_loading with what must be fed; loosen them"
+        )
+    if not limits:
+        raise InfeasibleError(
+            "no trajectory of this scheme keeps every concentration at 0 or more; shorten "
+            "the steps, or use implicit-euler"
+        )
+    if len(limits) == 1:
+        raise InfeasibleError(f"no decision can meet {limits[0]}; loosen it")
+    raise InfeasibleError(f"these limits conflict: {', '.join(limits)}; loosen one of them")
 
 
 def conflicting_limits(
@@ -48,7 +84,7 @@ def conflicting_limits(
     pinned = (conditions.supply_min == conditions.supply_max).all(axis=0)
     as_written = {
         f"{supply}.{side}": f"{supply}.equal"
-        for supply in compress(SUPPLIES, pinned)
+        for supply in compress(model.supplies, pinned)
         for side in ("min", "max")
     }
     return list(dict.fromkeys(as_written.get(n, n) for n in narrow([], list(lifted), True)))
@@ -63,6 +99,8 @@ def _limits_in_force(model: Gradostat, conditions: Conditions) -> dict[str, floa
         if group.startswith("feed"):
             in_force &= model.decided.ravel()
         lifted |= {channels.names[columns.start + at]: value for at in np.flatnonzero(in_force)}
-    if model.store:
-        lifted["store.deliveries"] = 1e4 * (model.store.capacity + conditions.deliveries.max())
+    stores, inflows = model.stores, channels.names[channels.groups["deliveries"]]
+    for at in np.flatnonzero(~stores.is_holder):
+        plenty = 1e4 * (stores.capacity[at] + conditions.deliveries[:, at].max())
+        lifted[inflows[at]] = 0.0 if stores.must_take[at] else plenty
     return lifted

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats, Indices
+from mpc.model.arrays import Floats, Indices
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.builder import Builder
 from mpc.optimize.collocation import Grid
+from mpc.optimize.prices import top_gas_price
 from mpc.optimize.situation import Situation
-from mpc.optimize.trajectory import Scales
+from mpc.optimize.trajectory import Scales, Trajectory
 
 if TYPE_CHECKING:
     from mpc.optimize.switching.switches import Switches
@@ -40,6 +41,8 @@ class Draft:
     soft: bool
     switches: "Switches | None" = None
     """The pipes that are decided too, if any. The situation then has them all closed."""
+    about: Trajectory | None = None
+    """What is not convex is linearised about this. The conditions then assume its draws."""
 
     @cached_property
     def worth(self) -> Floats:
@@ -47,38 +50,47 @@ class Draft:
 
     @cached_property
     def gas_per_growth(self) -> Floats:
-        """(tanks,): counted biogas a day for each unit of T."""
+        """(reactions, tanks): counted biogas a day for each unit of T."""
         model = self.model
-        return (
-            self.situation.kinetics.gas_per_growth * model.network.volume * model.objective.counted
-        )
+        counted = model.network.volume * model.objective.counted
+        return self.situation.reactions.gas_per_rate * counted
+
+    @cached_property
+    def gas_bias(self) -> float:
+        bias = self.situation.gas_bias
+        return 0.0 if bias is None else float(bias @ self.model.objective.counted)
 
     @cached_property
     def gas_scale(self) -> float:
-        return float(self.gas_per_growth @ self.scales.growth) or 1.0
+        return float(np.vdot(self.gas_per_growth, self.scales.growth)) or 1.0
 
     @cached_property
     def dose_scale(self) -> Floats:
-        """(2, tanks): a mass a day that matters to each tank."""
+        """(species, tanks): a mass a day that matters to each tank."""
         conditions, volume = self.situation.conditions, self.model.network.volume
         water = np.maximum(conditions.water_in.max(axis=0), 1e-3 * conditions.turnover.max(axis=0))
         if self.switches:
             water = np.maximum(water, self.switches.switchable.most_inflow.max(axis=0))
-        scale = self.scales.state * water
-        scale[SUBSTRATE] += self.scales.growth * volume / self.situation.kinetics.biomass_yield
+        scale, reactions = self.scales.state * water, self.situation.reactions
+        np.add.at(scale, reactions.consumes, self.scales.growth * volume / reactions["yield"])
         return np.where(scale > 0, scale, 1.0)
 
     @cached_property
     def step_worth(self) -> float:
         """About what one step adds to the objective."""
         conditions = self.situation.conditions
-        daily = np.abs(conditions.price).max() * self.gas_scale + sum(
+        daily = top_gas_price(conditions) * self.gas_scale + sum(
             target.weight
-            * (self.gas_scale if target.tank is None else self.scales.state[SUBSTRATE, target.tank])
+            * (self.gas_scale if target.place is None else self.scales.state[target.place])
             for target in self.model.objective.targets
         )
         daily = daily or (np.abs(conditions.dose_cost) * self.dose_scale).sum() or 1.0
         return float(daily * self.worth.sum() / self.grid.steps)
+
+    @cached_property
+    def gas_worth(self) -> float:
+        """The most that a m3 of gas can be worth, and never 0."""
+        return self.step_worth * self.grid.steps / float(self.worth.sum()) / self.gas_scale
 
     def slack(self, shape: tuple[int, ...], scale: Floats | float) -> Indices:
         """Variables by which a soft limit of size `scale` is broken, at a price that deters it."""
@@ -92,13 +104,15 @@ class Unknowns:
     """The variables that the parts of the problem share."""
 
     nodes: Indices
-    """(nodes, 2, tanks): S and X."""
+    """(nodes, species, tanks)"""
     states: Indices
-    """(points, 2, tanks): the nodes at which the balances hold."""
+    """(points, species, tanks): the nodes at which the balances hold."""
     growth: Indices
-    """(points, tanks): the paper's T."""
+    """(points, reactions, tanks): the paper's T."""
     doses: Indices
     """(steps, decided feeds): water_in · (feed − base). Unlike the feed itself, this enters the
     balances and the supplies linearly whatever the water does."""
+    draws: Indices
+    """(steps, draws)"""
     switched: Indices | None = None
-    """(points, 2, 2, switches): each switch's λ times the `states` at its two ends."""
+    """(points, species, 2, switches): each switch's λ times the `states` at its two ends."""

@@ -1,11 +1,11 @@
-"""The decided feeds: their ranges, the supplies they share, their moves and the store."""
+"""The decided feeds: their ranges, the supplies they share, and their moves."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats, Indices, ratio
+from mpc.model.arrays import Floats, Indices, ratio
 from mpc.model.conditions import WATER
 from mpc.model.feed_limits import FeedLimits
 from mpc.optimize.bounds import most_supply
@@ -39,25 +39,23 @@ def dosing(draft: Draft) -> Dosing:
         _switched_ranges(draft, draft.switches, doses)
 
     supply_rows = {}
-    for species in range(WATER):
-        if model.limited_supplies[species] or (species == SUBSTRATE and model.store):
+    for species in range(len(decided)):
+        if model.limited_supplies[species] or species in model.stores.dosed:
             rows = builder.rows((len(low),), supply_min[:, species], supply_max[:, species])
             builder.add(rows[:, None], 1.0, doses[:, species_of_dose == species])
             supply_rows[species] = rows
     if draft.grid.horizon and model.damped_feeds.any():
         _moves(draft, doses)
-    if model.store:
-        _store(draft, model.store.capacity, doses[:, species_of_dose == SUBSTRATE])
     return Dosing(doses, supply_rows)
 
 
 def dose_ranges(draft: Draft) -> tuple[Floats, Floats, Floats, Floats]:
-    """The least and most of each dose (steps, 2, tanks) and of each supply (steps, 2)."""
+    """The least and most of each dose (steps, species, tanks) and supply (steps, species)."""
     situation = draft.situation
     conditions = situation.conditions
     low, high = conditions.doses(conditions.lowest_feed), conditions.doses(conditions.highest_feed)
     supply_min = conditions.supply_min[:, :WATER]
-    supply_max = most_supply(draft.grid, conditions, draft.model.store)
+    supply_max = most_supply(draft.grid, conditions)
     if draft.switches:
         varies = draft.switches.switchable.inflow_varies
         low, high = np.where(varies, 0.0, low), np.where(varies, np.inf, high)
@@ -68,9 +66,11 @@ def dose_ranges(draft: Draft) -> tuple[Floats, Floats, Floats, Floats]:
     later = slice(1 if draft.grid.horizon else 0, None)
     supply_max[later] = np.maximum(supply_max[later], low[later].sum(axis=2))
     supply_min = np.minimum(supply_min, np.minimum(high.sum(axis=2), supply_max))
-    if draft.grid.horizon and (draft.model.store or draft.model.damped_feeds.any()):
+    if draft.grid.horizon and (
+        (draft.model.stores.dosed >= 0).any() or draft.model.damped_feeds.any()
+    ):
         now = FeedLimits.of_period(
-            conditions, draft.grid.horizon.period, situation.last_feeds, situation.store_level
+            conditions, draft.grid.horizon.period, situation.last_feeds, situation.levels
         )
         low[0], high[0] = now.doses(now.low), now.doses(now.high)
         supply_min[0], supply_max[0] = now.supply_min, now.supply_max
@@ -125,22 +125,3 @@ def _moves(draft: Draft, doses: Indices) -> None:
     builder.reward(-cost, moves)
     if draft.soft:
         builder.add(rows, direction, draft.slack(moves.shape, scale))
-
-
-def _store(draft: Draft, capacity: float, doses: Indices) -> None:
-    """level after <= level before + h · (deliveries − doses): the rest is turned away."""
-    builder, grid, situation = draft.builder, draft.grid, draft.situation
-    durations = grid.durations
-    levels = builder.variables((grid.steps,), capacity, 0.0, capacity)
-    available = durations * situation.conditions.deliveries
-    carried_over = np.ones(grid.steps)
-    if grid.has_start:
-        available[0] += situation.store_level or 0.0
-        carried_over[0] = 0.0
-    rows = builder.rows((grid.steps,), high=available)
-    builder.add(rows, 1.0, levels)
-    builder.add(rows, -carried_over, np.roll(levels, 1))
-    builder.add(rows[:, None], durations[:, None], doses)
-    if draft.soft:
-        step_dose = draft.dose_scale[SUBSTRATE].sum() * durations.mean()
-        builder.add(rows, -1.0, draft.slack((grid.steps,), step_dose))

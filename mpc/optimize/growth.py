@@ -1,23 +1,42 @@
-"""Convex constraints on T that every true trajectory, T = r(S, X), satisfies."""
+"""What ties T to the kinetics: convex constraints that T = r(S, X) satisfies, and tangents."""
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, ratio
-from mpc.optimize.bounds import StateBounds
+from mpc.model.arrays import Flags, Floats, Indices, ratio
+from mpc.model.laws import Shape, monod
+from mpc.optimize.bounds import StateBounds, inhibition
 from mpc.optimize.draft import Draft, Unknowns
+
+# The share of a concentration's usual size over which a law's curvature is measured.
+_NUDGE = 1e-3
 
 
 def growth_ceiling(draft: Draft) -> Floats | float:
-    """0 in the tanks that no microbe can ever reach, and otherwise no limit.
+    """0 in the tanks that a reaction's microbes can never reach, and otherwise no limit.
 
     Over a long implicit step, X = 0 is not the only solution of an empty tank's balance.
     """
     state, conditions = draft.situation.state, draft.situation.conditions
-    if state is None or state[BIOMASS].all():
+    reactions, network = draft.situation.reactions, conditions.network
+    if state is None or state[reactions.is_biomass].all():
         return np.inf
-    seeded = (state[BIOMASS] > 0) | conditions.highest_feed[:, BIOMASS].any(axis=0)
-    flow, diffusion = conditions.rated_flow.max(axis=0), conditions.rated_diffusion.max(axis=0)
-    return np.where(conditions.network.downstream_of(seeded, flow, diffusion), np.inf, 0.0)
+    fed = conditions.drawn_contents.any(axis=0) @ network.fed_by > 0
+    seeded = (state > 0) | conditions.highest_feed.any(axis=0) | fed
+    seeded |= reactions.produces.any(axis=0)[:, None]
+    flow = conditions.rated_flow.max(axis=0) + conditions.flow.max(axis=0)
+    flow += np.abs(network.flow_per_draw).sum(axis=0)
+    diffusion = conditions.rated_diffusion.max(axis=0)
+    reached = [network.downstream_of(seeded[at], flow, diffusion) for at in reactions.biomass]
+    return np.where(reached | ~reactions.living[:, None], np.inf, 0.0)
+
+
+def first_order_rates(draft: Draft, unknowns: Unknowns) -> None:
+    builder, reactions = draft.builder, draft.situation.reactions
+    if (linear := reactions.shaped(Shape.LINEAR)).any():
+        substrate, _, growth = variables_of(draft, unknowns, linear)
+        rows = builder.equations(growth.shape)
+        builder.add(rows, 1.0, growth)
+        builder.add(rows, -reactions.uptake(*np.ones((2, *linear.shape)))[linear], substrate)
 
 
 def growth_cones(draft: Draft, unknowns: Unknowns) -> None:
@@ -26,55 +45,112 @@ def growth_cones(draft: Draft, unknowns: Unknowns) -> None:
     Contois has a = mu_max S / K and b = mu_max X. Monod at the constant biomass Xc has
     a = mu_max Xc S / K and the same b.
     """
-    kinetics = draft.situation.kinetics
-    concave = ~kinetics.monod
-    per_substrate = kinetics.mu_max / kinetics.half_saturation
-    per_substrate *= np.where(kinetics.contois, 1.0, kinetics.fixed_biomass)
-    states = unknowns.states[..., concave]
-    draft.builder.cones(
-        unknowns.growth[:, concave],
-        per_substrate[concave],
-        states[:, SUBSTRATE],
-        kinetics.mu_max[concave],
-        states[:, BIOMASS],
+    reactions = draft.situation.reactions
+    concave = reactions.shaped(Shape.CONE)
+    any_biomass = np.where(reactions.holding, reactions.fixed_biomass, 1.0)
+    per_substrate = reactions.uptake(0.0 * any_biomass, any_biomass)[concave]
+    substrate, biomass, growth = variables_of(draft, unknowns, concave)
+    draft.builder.cones(growth, per_substrate, substrate, reactions["mu_max"][concave], biomass)
+
+
+def tangents(draft: Draft, unknowns: Unknowns, cells: Flags) -> Indices:
+    """T is the tangent of r at the draft's trajectory. Returns the rows, (points, cells)."""
+    builder, reactions, about = draft.builder, draft.situation.reactions, draft.about
+    assert about is not None
+    (s, x), (by_s, by_x) = reactions.arguments(about.states), reactions.slopes(about.states)
+    substrate, biomass, growth = variables_of(draft, unknowns, cells)
+    rows = builder.equations(growth.shape, (reactions.rate(s, x) - by_s * s - by_x * x)[:, cells])
+    builder.add(rows, 1.0, growth)
+    builder.add(rows, -by_s[:, cells], substrate)
+    builder.add(rows, -by_x[:, cells], biomass)
+    return rows
+
+
+def curvature(draft: Draft, unknowns: Unknowns, cells: Flags) -> None:
+    """Charge for what the tangents miss, at its price, which makes a solve a step of Newton's.
+
+    A law bends along S, or if it saturates by a ratio, across the rays of constant S / X.
+    """
+    reactions, about, scales = draft.situation.reactions, draft.about, draft.scales
+    assert about is not None
+    s, x = reactions.arguments(about.states)
+    nudge = _NUDGE * np.maximum(s, 0.1 * scales.state[reactions.consumes])
+    here, near, far = reactions.rate(s + np.multiply.outer([0.0, 1.0, 2.0], nudge), x)
+    bend = np.abs(here - 2 * near + far) / nudge**2
+    usual = draft.step_worth / scales.growth / scales.growth.size
+    prices = usual if about.prices is None else about.prices
+    # Where slower microbes would pay, the true curvature has the wrong sign for a convex step.
+    root = np.sqrt(0.5 * bend * (np.maximum(prices, -0.1 * prices) + 1e-4 * usual))
+    along = ratio(s, x) * reactions.where(lambda law: law.saturates_by_ratio)
+    along = np.minimum(
+        along, 1e3 * scales.state[reactions.consumes] / scales.state[reactions.biomass]
     )
+    substrate, biomass, _ = variables_of(draft, unknowns, cells)
+    root, across, middle = (
+        each[:, cells] for each in (root, -root * along, root * (s - along * x))
+    )
+    draft.builder.charge_square(root, substrate, across, biomass, middle)
+
+
+def variables_of(draft: Draft, unknowns: Unknowns, cells: Flags) -> tuple[Indices, ...]:
+    """S, X and T, each (points, cells), of the `cells` (reactions, tanks)."""
+    s, x = draft.situation.reactions.arguments(unknowns.states)
+    return s[:, cells], x[:, cells], unknowns.growth[:, cells]
 
 
 def underestimators(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> None:
     """T is at least each chord of the concave r from the bounds' lowest corner, along S and X."""
-    builder, kinetics = draft.builder, draft.situation.kinetics
-    concave = ~kinetics.monod
-    low = bounds.low
+    builder, reactions = draft.builder, draft.situation.reactions
+    concave = reactions.shaped(Shape.CONE)
+    s_low, x_low = reactions.arguments(bounds.low)
     # A chord to infinity is flat.
-    high = np.where(np.isfinite(bounds.high), bounds.high, low)
-    least = kinetics.growth(low[:, SUBSTRATE], low[:, BIOMASS])
-    for species, far in (
-        (SUBSTRATE, kinetics.growth(high[:, SUBSTRATE], low[:, BIOMASS])),
-        (BIOMASS, kinetics.growth(low[:, SUBSTRATE], high[:, BIOMASS])),
+    s_high, x_high = reactions.arguments(
+        np.where(np.isfinite(bounds.high), bounds.high, bounds.low)
+    )
+    least = reactions.rate(s_low, x_low)
+    substrate, biomass, growth = variables_of(draft, unknowns, concave)
+    for variables, low, high, far in (
+        (substrate, s_low, s_high, reactions.rate(s_high, x_low)),
+        (biomass, x_low, x_high, reactions.rate(s_low, x_high)),
     ):
-        slope = ratio(far - least, (high - low)[:, species])
-        intercept = (least - slope * low[:, species])[:, concave]
-        rows = builder.rows(intercept.shape, low=intercept)
-        builder.add(rows, 1.0, unknowns.growth[:, concave])
-        builder.add(rows, -slope[:, concave], unknowns.states[:, species, concave])
+        slope = ratio(far - least, high - low)
+        rows = builder.rows(growth.shape, low=(least - slope * low)[:, concave])
+        builder.add(rows, 1.0, growth)
+        builder.add(rows, -slope[:, concave], variables)
 
 
-def monod_envelope(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> None:
+def envelopes(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> None:
+    """Of the laws that are not concave. One below Monod's is a share of it, within the bounds."""
+    builder, reactions = draft.builder, draft.situation.reactions
+    cells, below = reactions.not_concave, reactions.shaped(Shape.BELOW_MONOD)
+    monod_rates = unknowns.growth.copy()
+    if below.any():
+        growth = unknowns.growth[:, below]
+        monod_rates[:, below] = builder.variables(growth.shape, draft.scales.growth[below])
+        for sign, states in ((1.0, bounds.low), (-1.0, bounds.high)):
+            share = inhibition(reactions, states[:, reactions.consumes])[:, below]
+            rows = builder.rows(growth.shape, high=0.0)
+            builder.add(rows, sign, growth)
+            builder.add(rows, -sign * share, monod_rates[:, below])
+    _monod_envelope(draft, unknowns, bounds, monod_rates[:, cells])
+
+
+def _monod_envelope(draft: Draft, unknowns: Unknowns, bounds: StateBounds, growth: Indices) -> None:
     """mu_max X = T + K β, with β between the convex and the concave envelope of T / S.
 
     The convex envelope mixes a point at the least T with one at the most, in the shares 1 − τ and
     τ. Each has its part u of β and its part v of S, with u v >= w². In units of S̄ and T̄,
     w = (1 − τ) √(T̲ / T̄) for the first and w = τ for the second.
     """
-    builder, kinetics = draft.builder, draft.situation.kinetics
-    monod = kinetics.monod
-    t_low, t_high = (
-        kinetics.growth(*x.swapaxes(0, 1))[:, monod] for x in (bounds.low, bounds.high)
+    builder, reactions, shape = draft.builder, draft.situation.reactions, growth.shape
+    cells = reactions.not_concave
+    numbers = {key: reactions[key][cells] for key in ("mu_max", "half_saturation")}
+    mu_max, half = numbers.values()
+    s_low, x_low, s_high, x_high = (
+        each[:, cells] for side in (bounds.low, bounds.high) for each in reactions.arguments(side)
     )
-    s_low, s_high = bounds.low[:, SUBSTRATE, monod], bounds.high[:, SUBSTRATE, monod]
-    growth, shape = unknowns.growth[:, monod], t_low.shape
-    substrate, biomass = (unknowns.states[:, species, monod] for species in (SUBSTRATE, BIOMASS))
-    mu_max, half = kinetics.mu_max[monod], kinetics.half_saturation[monod]
+    t_low, t_high = monod(s_low, x_low, numbers) * s_low, monod(s_high, x_high, numbers) * s_high
+    substrate, biomass, _ = variables_of(draft, unknowns, cells)
 
     def add_beta(rows: np.ndarray, factor: np.ndarray) -> None:
         builder.add(rows, factor * mu_max / half, biomass)

@@ -2,40 +2,40 @@
 
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats, Indices
+from mpc.model.arrays import Floats, Indices
 from mpc.optimize.draft import Draft, Unknowns
 
 
 def objective(draft: Draft, unknowns: Unknowns) -> None:
     builder, grid, aims = draft.builder, draft.grid, draft.model.objective
-    situation = draft.situation
-    conditions = situation.conditions
-    # A step's mean biogas a day is the sum of gas · growth, plus the bias.
-    growth = grid.by_step(unknowns.growth)
-    gas = grid.shares[:, None] * draft.gas_per_growth
-    bias = 0.0 if situation.gas_bias is None else float(situation.gas_bias @ aims.counted)
+    conditions, bias = draft.situation.conditions, draft.gas_bias
+    gas, growth = gas_terms(draft, unknowns)
     earned = draft.worth * conditions.price
 
     if aims.tiers or draft.model.caps_biogas:
         rows = builder.rows((grid.steps,), low=-max(bias, 0.0))
-        builder.add(rows[:, None, None], gas, growth)
+        builder.add(rows[:, None], gas, growth)
         builder.add(rows, -1.0, _sales(draft, earned, shortfall=max(-bias, 0.0)))
     else:
-        builder.reward(earned[:, None, None] * gas, growth)
+        builder.reward(earned[:, None] * gas, growth)
         builder.reward_constant(bias * float(earned.sum()))
 
     if len(draft.model.pumps.cost):
         _pumping(draft)
 
     for target, setpoint in zip(aims.targets, conditions.setpoints.T, strict=True):
-        if target.tank is None:
+        if target.place is None:
             rows = _tracking(draft, setpoint - bias, target.weight, draft.gas_scale)
-            builder.add(rows[:, None, None], gas, growth)
+            builder.add(rows[:, None], gas, growth)
         else:
-            scale = draft.scales.state[SUBSTRATE, target.tank]
-            rows = _tracking(draft, setpoint, target.weight, scale)
-            substrate = grid.by_step(unknowns.states[:, SUBSTRATE, target.tank])
-            builder.add(rows[:, None], grid.shares, substrate)
+            rows = _tracking(draft, setpoint, target.weight, draft.scales.state[target.place])
+            builder.add(rows[:, None], grid.shares, grid.by_step(unknowns.states[:, *target.place]))
+
+
+def gas_terms(draft: Draft, unknowns: Unknowns) -> tuple[Floats, Indices]:
+    """Factors (terms,) and variables (steps, terms) that sum to a step's biogas a day, less bias."""
+    factors = draft.grid.shares[:, None, None] * draft.gas_per_growth
+    return factors.ravel(), unknowns.growth.reshape(draft.grid.steps, -1)
 
 
 def _pumping(draft: Draft) -> None:

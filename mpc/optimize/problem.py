@@ -6,70 +6,126 @@ from enum import Enum, auto
 import numpy as np
 
 from mpc.model.arrays import Indices
+from mpc.model.laws import Shape
 from mpc.optimize.balances import state_balances
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Scaling
+from mpc.optimize.daily_means import daily_limits
 from mpc.optimize.draft import Draft, Unknowns
+from mpc.optimize.draws import decided_draws
+from mpc.optimize.feeders import exact_washing, feeding
 from mpc.optimize.feeds import dosing
-from mpc.optimize.growth import growth_ceiling, growth_cones, monod_envelope, underestimators
+from mpc.optimize.growth import (
+    curvature,
+    envelopes,
+    first_order_rates,
+    growth_ceiling,
+    growth_cones,
+    tangents,
+    underestimators,
+)
 from mpc.optimize.objective import objective
-from mpc.optimize.state_limits import substrate_limits, washout_margin
+from mpc.optimize.state_limits import state_limits, washout_margin
+from mpc.optimize.stocks import stock_balances
 from mpc.solvers.program import ConeProgram
 
 
 class Growth(Enum):
-    """How T is tied to the kinetics."""
+    """How T is tied to the kinetics. A first-order rate is an equation in all of them."""
 
     CONES = auto()
-    """T <= r(S, X) alone: the smallest program, and enough whenever it is exact."""
+    """T <= r(S, X) alone: the smallest program, and enough whenever it is exact. A law that is not
+    concave is replaced by its tangent."""
     BOUNDED = auto()
-    """Also from below, and Monod by its envelope. Both rest on bounds on the states."""
+    """Also from below, and such a law by its envelope. Both rest on bounds on the states."""
+    TANGENT = auto()
+    """By the tangents as equations: one step of Newton's method towards T = r(S, X)."""
     UNTIED = auto()
-    """Not at all: the local solver adds T = r(S, X) itself."""
+    """Not at all: the local solver adds T = r(S, X) itself, and the `products`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The variables of `Growth.UNTIED` come first, under the same numbers, in the other two."""
+    """The first `shared` variables are the same, under the same numbers, whatever the `Growth`."""
 
     program: ConeProgram
     scaling: Scaling
     unknowns: Unknowns
+    shared: int
+    levels: Indices
     supply_rows: dict[int, Indices]
     balance_rows: Indices
     start_rows: Indices
+    stock_rows: Indices
+    tangent_rows: Indices | None
+    products: Indices | None
+    """(3, products): a draw, a concentration, and the variable that is to be their product."""
 
 
 def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = None) -> Problem:
-    builder, grid, scales = draft.builder, draft.grid, draft.scales
-    kinetics, tanks = draft.situation.kinetics, draft.model.network.size
+    builder, model, reactions = draft.builder, draft.model, draft.situation.reactions
+    has_feeders = model.draws.is_feeder.any()
+    by_tangent = reactions.not_concave & (growth is Growth.CONES)
+    if growth is Growth.TANGENT:
+        by_tangent = ~reactions.shaped(Shape.LINEAR)
 
-    # A cone keeps its S and X from going negative, and each bound less makes a solve faster.
-    floor = np.zeros((grid.nodes, 1, tanks))
-    if growth is not Growth.UNTIED:
-        floor[grid.node_of_point, :, ~kinetics.monod] = -np.inf
-    floor[0] = -np.inf if grid.has_start else floor[0]
-    shape, ceiling = (grid.nodes, 2, tanks), np.array(np.inf)
-    if draft.switches and bounds:
-        floor, ceiling = np.zeros(shape), np.full(shape, np.inf)
-        floor[grid.node_of_point], ceiling[grid.node_of_point] = bounds.low, bounds.high
-    nodes = builder.variables(shape, scales.state, floor, ceiling)
-    least = -np.inf if growth is Growth.UNTIED else 0.0
-    rates = builder.variables((grid.points, tanks), scales.growth, least, growth_ceiling(draft))
-    dosed = dosing(draft)
-    states = nodes[grid.node_of_point]
-    switched = draft.switches.products(states, scales.state) if draft.switches else None
-    unknowns = Unknowns(nodes, states, rates, dosed.doses, switched)
+    nodes = _nodes(draft, growth, bounds)
+    least = np.where(by_tangent | (growth is Growth.UNTIED), -np.inf, 0.0)
+    least[reactions.shaped(Shape.LINEAR)] = -np.inf
+    shape, ceiling = (draft.grid.points, *least.shape), growth_ceiling(draft)
+    rates = builder.variables(shape, draft.scales.growth, least, ceiling)
+    dosed, draws = dosing(draft), decided_draws(draft)
+    states = nodes[draft.grid.node_of_point]
+    switched = draft.switches.products(states, draft.scales.state) if draft.switches else None
+    unknowns = Unknowns(nodes, states, rates, dosed.doses, draws, switched)
 
     balances, start = state_balances(draft, unknowns)
-    substrate_limits(draft, unknowns)
+    if has_feeders:
+        feeding(draft, unknowns, balances)
+    levels, stocks = stock_balances(draft, unknowns)
+    state_limits(draft, unknowns)
+    daily_limits(draft, unknowns)
     objective(draft, unknowns)
     washout_margin(draft, unknowns)
-    if growth is not Growth.UNTIED:
+    first_order_rates(draft, unknowns)
+    shared, tangent_rows, products = builder.variables_so_far, None, None
+
+    if by_tangent.any():
+        tangent_rows = tangents(draft, unknowns, by_tangent)
+    if growth is Growth.TANGENT:
+        curvature(draft, unknowns, by_tangent)
+    elif growth is not Growth.UNTIED:
         growth_cones(draft, unknowns)
+    elif has_feeders:
+        products = exact_washing(draft, unknowns, balances)
     if bounds is not None:
         underestimators(draft, unknowns, bounds)
-        if kinetics.monod.any():
-            monod_envelope(draft, unknowns, bounds)
-    program, scaling = builder.finish(draft.step_worth / tanks)
-    return Problem(program, scaling, unknowns, dosed.supply_rows, balances, start)
+        if reactions.not_concave.any():
+            envelopes(draft, unknowns, bounds)
+    program, scaling = builder.finish(draft.step_worth / model.network.size)
+    rows = dosed.supply_rows, balances, start, stocks, tangent_rows
+    return Problem(program, scaling, unknowns, shared, levels, *rows, products)
+
+
+def _nodes(draft: Draft, growth: Growth, bounds: StateBounds | None) -> Indices:
+    """The states, with no floor where none is needed: each bound less makes a solve faster.
+
+    A cone keeps its S and X from going negative. Under a tangent they may have to, for a step.
+    """
+    grid, reactions = draft.grid, draft.situation.reactions
+    shape = (grid.nodes, *reactions.held.shape)
+    floor, ceiling = np.zeros(shape), np.array(np.inf)
+    if draft.switches and bounds:
+        ceiling = np.full(shape, np.inf)
+        floor[grid.node_of_point], ceiling[grid.node_of_point] = bounds.low, bounds.high
+        return draft.builder.variables(shape, draft.scales.state, floor, ceiling)
+    if growth is Growth.TANGENT:
+        floor[:] = -np.inf
+    elif growth is not Growth.UNTIED:
+        cells = reactions.shaped(Shape.CONE) | (reactions.not_concave & (growth is Growth.CONES))
+        reaction, tank = cells.nonzero()
+        for species in (reactions.consumes[reaction], reactions.biomass[reaction]):
+            floor[grid.node_of_point, species, tank] = -np.inf
+    if grid.has_start:
+        floor[0] = -np.inf
+    return draft.builder.variables(shape, draft.scales.state, floor, ceiling)

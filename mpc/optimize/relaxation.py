@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats
+from mpc.model.arrays import Floats, Indices
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Builder
@@ -35,7 +35,11 @@ class Answer:
     problem: Problem
     solution: Solution
     solver: str
-    scales: Scales
+    draft: Draft
+
+    @property
+    def scales(self) -> Scales:
+        return self.draft.scales
 
     @property
     def solved(self) -> bool:
@@ -52,16 +56,37 @@ class Answer:
     @cached_property
     def trajectory(self) -> Trajectory:
         values, unknowns = np.maximum(self.values, 0.0), self.problem.unknowns
-        return Trajectory(values[unknowns.states], values[unknowns.growth])
+        return Trajectory(values[unknowns.states], values[unknowns.growth], values[unknowns.draws])
 
-    def exactness_error(self, situation: Situation) -> float:
-        """The paper's E: the largest |r(S, X) − T| / r(S, X)."""
-        trajectory, volume = self.trajectory, situation.conditions.network.volume
-        states = trajectory.states
-        rates = situation.kinetics.growth(states[:, SUBSTRATE], states[:, BIOMASS])
-        busiest = max((rates * volume).max(), (self.scales.growth * volume).max())
-        floor = _IDLE_SHARE * busiest / volume
-        return float((np.abs(rates - trajectory.growth) / np.maximum(rates, floor)).max())
+    @cached_property
+    def exactness_error(self) -> float:
+        """The paper's E: the largest |r(S, X) − T| / r(S, X), and infinite if not solved."""
+        if not self.solved:
+            return np.inf
+        volume = self.draft.model.network.volume
+        rates = self.draft.situation.reactions.rates(self.trajectory.states)
+        busiest = (np.maximum(rates.max(axis=0), self.scales.growth) * volume).max(axis=1)
+        floor = _IDLE_SHARE * busiest[:, None] / volume
+        growth = self.values[self.problem.unknowns.growth]
+        return float((np.abs(rates - growth) / np.maximum(rates, floor)).max())
+
+    @cached_property
+    def counted_gas(self) -> Floats:
+        """(steps,): the biogas a day that counts, which is what fills the holder."""
+        gas = (self.trajectory.growth * self.draft.gas_per_growth).sum(axis=(1, 2))
+        return self.draft.grid.mean_by_step(gas) + self.draft.gas_bias
+
+    @cached_property
+    def stock_values(self) -> Floats:
+        """(steps, stores)"""
+        return self.prices_of(self.problem.stock_rows)
+
+    def prices_of(self, rows: Indices) -> Floats:
+        """What the objective gains for each unit by which the rows' limits rise; 0 if unknown."""
+        duals, scaling = self.solution.row_duals, self.problem.scaling
+        if duals is None:
+            return np.zeros(rows.shape)
+        return duals[rows] / scaling.rows[rows] * scaling.objective
 
 
 class Relaxation:
@@ -76,21 +101,28 @@ class Relaxation:
         self._scales: Scales | None = None
         self._stated: tuple[object, Problem] | None = None
 
-    def solve(self, situation: Situation, bounds: StateBounds | None = None) -> Answer:
+    def solve(
+        self,
+        situation: Situation,
+        bounds: StateBounds | None = None,
+        about: Trajectory | None = None,
+    ) -> Answer:
         """From the last answers if there are any and that works, and otherwise afresh."""
+        grid = self._grid.at(situation.time)
+        drafted = partial(
+            Draft, self._builder, self._model, grid, situation, soft=self._soft, about=about
+        )
         name, recent, self._recent = self._solver_name, self._recent, []
         answer = None
         if recent and self._scales:
-            answer = self._settle(
-                name, situation, bounds, self._scales, partial(_carried_on, recent)
-            )
+            answer = self._settle(name, drafted, bounds, self._scales, partial(_carried_on, recent))
         if answer is None or not answer.solved:
-            rough = rough_trajectory(self._grid, situation, self._model.decided)
+            rough = about or rough_trajectory(grid, situation, self._model.decided)
             start = Scales.of(rough, situation), partial(_following, rough)
-            answer = self._settle(name, situation, bounds, *start)
+            answer = self._settle(name, drafted, bounds, *start)
             if not answer.solved and name != FALLBACK:
                 reason = answer.solution.detail
-                answer = self._settle(FALLBACK, situation, bounds, *start)
+                answer = self._settle(FALLBACK, drafted, bounds, *start)
                 if answer.solved:
                     log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
         if answer.solved and answer.solution.cone_duals is not None:
@@ -100,7 +132,7 @@ class Relaxation:
     def _settle(
         self,
         name: str,
-        situation: Situation,
+        drafted: Callable[[Scales], Draft],
         bounds: StateBounds | None,
         scales: Scales,
         guess: Callable[[Problem], Guess],
@@ -111,17 +143,17 @@ class Relaxation:
         """
         solved = None
         for _ in range(_RESCALINGS):
-            draft = Draft(self._builder, self._model, self._grid, situation, scales, self._soft)
+            draft = drafted(scales)
             problem = self._state(draft, bounds)
             if name not in self._solvers:
                 self._solvers[name] = make_solver(name, problem.program.structure)
             solution = solve_checked(self._solvers[name], problem.program, guess(problem))
-            answer = Answer(problem, solution, name, scales)
+            answer = Answer(problem, solution, name, draft)
             if answer.solved:
                 solved = answer
             elif not (len(solution.x) and np.isfinite(solution.x).all()):
                 break
-            self._scales = scales.updated(answer.trajectory, situation)
+            self._scales = scales.updated(answer.trajectory, draft.situation)
             if self._scales is scales or self._scales.resembles(scales):
                 break
             scales, guess = self._scales, partial(_following, answer.trajectory)
@@ -156,7 +188,12 @@ def _carried_on(recent: list[Answer], problem: Problem) -> Guess:
 def start_from(trajectory: Trajectory, problem: Problem, rest: Floats | None = None) -> Floats:
     """A scaled point that follows `trajectory`, and otherwise is `rest` or of typical size."""
     unknowns, scale = problem.unknowns, problem.scaling.variables
-    values = (scale if rest is None else rest).copy()
+    values = scale.copy()
+    if rest is not None:
+        values[: problem.shared] = rest[: problem.shared]
     values[unknowns.nodes[[0, -1]]] = trajectory.states[[0, -1]]
     values[unknowns.states], values[unknowns.growth] = trajectory.states, trajectory.growth
+    values[unknowns.draws] = trajectory.draws
+    if problem.products is not None:
+        values[problem.products[2]] = values[problem.products[:2]].prod(axis=0)
     return np.clip(values / scale, problem.program.low, problem.program.high)

@@ -1,55 +1,156 @@
-"""From an inexact relaxed optimum to decisions that the true kinetics can follow."""
+"""From a plan that is nearly real to decisions that the true kinetics can follow.
+
+That is the same problem with T = r(S, X), and with each flow times its concentration. It is not
+convex, and is solved locally.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE
+from mpc.model.arrays import Floats
 from mpc.model.gradostat import Gradostat
+from mpc.model.laws import Law, Shape
 from mpc.optimize.builder import Builder
 from mpc.optimize.collocation import Grid
 from mpc.optimize.draft import Draft
-from mpc.optimize.problem import Growth, state_problem
+from mpc.optimize.growth import variables_of
+from mpc.optimize.problem import Growth, Problem, state_problem
 from mpc.optimize.relaxation import Answer, start_from
 from mpc.optimize.situation import Situation
-from mpc.optimize.trajectory import rollout
-from mpc.solvers.ipopt import Ipopt, Saturation
-from mpc.solvers.program import Status
+from mpc.optimize.trajectory import Scales, Trajectory, rollout
+from mpc.solvers.checked import make_solver, solve_checked
+from mpc.solvers.names import DEFAULT_SOLVER
+from mpc.solvers.program import Guess, Solver, Status
+
+CLOSE = 1e-3
+"""The share by which the rates of a loop's repaired plan may differ from the true ones."""
+_NEWTON_STEPS = 12
+# A tangent may lead to a negative concentration, so the next is taken no lower than this share.
+_SHRINK = 0.2
 
 
 class Repair:
-    """The same problem with T = r(S, X), which is not convex, solved locally."""
+    """With `quick`, by Newton's method where that settles. Otherwise, and else, by IPOPT."""
 
-    def __init__(self, model: Gradostat, grid: Grid, soft: bool) -> None:
-        self._model, self._grid, self._soft = model, grid, soft
-        self._builder = Builder()
-        self._solver: Ipopt | None = None
+    def __init__(self, model: Gradostat, grid: Grid, soft: bool, quick: bool) -> None:
+        self._model, self._grid, self._soft, self._quick = model, grid, soft, quick
+        self._tangent, self._untied = Builder(), Builder()
+        self._solver: Solver | None = None
+        self._ipopt: Any = None
+        self._last: Answer | None = None
 
-    def solve(self, situation: Situation, relaxed: Answer) -> Answer:
-        scales, kinetics = relaxed.scales, situation.kinetics
-        draft = Draft(self._builder, self._model, self._grid, situation, scales, self._soft)
+    def remember(self, real: Answer) -> None:
+        self._last = real
+
+    def carried_on(self, situation: Situation) -> Trajectory | None:
+        """The last real plan, as seen from the situation's time, if it is of any use."""
+        if not self._quick or self._last is None:
+            return None
+        before = self._last.draft
+        elapsed = situation.time - before.situation.time
+        if not 0 <= elapsed < before.grid.edges[-1] / 2:
+            return None
+        return _next_point(self._last).later(before.grid, self._grid.at(situation.time), elapsed)
+
+    def solve(self, situation: Situation, start: Answer, about: Trajectory | None = None) -> Answer:
+        """From the trajectory `about`, if any, and failing that from the answer `start`."""
+        answer = self.by_newton(situation, about or _next_point(start)) if self._quick else None
+        self._last = answer = answer or self.by_ipopt(situation, start)
+        if not answer.solved:
+            self._last = None
+        return answer
+
+    def by_newton(
+        self,
+        situation: Situation,
+        about: Trajectory,
+        steps: int = _NEWTON_STEPS,
+        close: float = CLOSE,
+    ) -> Answer | None:
+        """Each step is a QP through `casadi.conic`. None if they do not settle."""
+        scales = self._last.scales if self._last else Scales.of(about, situation)
+        for _ in range(steps):
+            scales = scales.updated(about, situation)
+            draft = self._draft(self._tangent, situation, scales, about)
+            problem = state_problem(draft, Growth.TANGENT)
+            self._solver = self._solver or make_solver(DEFAULT_SOLVER, problem.program.structure)
+            guess = Guess(start_from(about, problem, self._last.values if self._last else None))
+            solution = solve_checked(self._solver, problem.program, guess)
+            answer = Answer(problem, solution, DEFAULT_SOLVER, draft)
+            if not answer.solved:
+                break
+            if max(answer.exactness_error, _washing_error(answer)) <= close:
+                return answer
+            about = _next_point(answer)
+        return None
+
+    def by_ipopt(self, situation: Situation, start: Answer) -> Answer:
+        from mpc.solvers.ipopt import Ipopt
+
+        draft = self._draft(self._untied, situation, start.scales, start.trajectory)
         problem = state_problem(draft, Growth.UNTIED)
-        program, unknowns = problem.program, problem.unknowns
-        if self._solver is None:
-            parts = unknowns.states[:, SUBSTRATE], unknowns.states[:, BIOMASS], unknowns.growth
-            self._solver = Ipopt(program.structure, np.array([part.ravel() for part in parts]))
-
-        substrate, biomass = scales.state
-        half = kinetics.half_saturation / substrate
-        growth = Saturation(
-            *(
-                np.tile(per_tank, self._grid.points)
-                for per_tank in (
-                    kinetics.mu_max * biomass / scales.growth,
-                    half * biomass * kinetics.contois,
-                    half * ~kinetics.contois,
-                )
-            )
-        )
-        values = relaxed.values[: len(program.gain)]
-        solution = self._solver.solve(program, growth, values / problem.scaling.variables)
+        program, curves = problem.program, _curves(draft, problem)
+        self._ipopt = self._ipopt or Ipopt(program.structure, curves)
+        first = start_from(start.trajectory, problem, start.values)
+        solution = self._ipopt.solve(program, curves, first)
         if solution.status is not Status.OPTIMAL:
             # IPOPT can be trapped between a living and a washed-out tank: start it on one side.
             doses = np.zeros(situation.conditions.base.shape)
-            doses[:, self._model.decided] = np.maximum(values[unknowns.doses], 0.0)
-            real = rollout(self._grid, situation, doses, relaxed.trajectory)
-            solution = self._solver.solve(program, growth, start_from(real, problem, values))
-        return Answer(problem, solution, "ipopt", scales)
+            doses[:, self._model.decided] = np.maximum(start.values[problem.unknowns.doses], 0.0)
+            real = rollout(draft.grid, draft.situation, doses, start.trajectory)
+            solution = self._ipopt.solve(program, curves, start_from(real, problem, start.values))
+        return Answer(problem, solution, "ipopt", draft)
+
+    def _draft(
+        self, builder: Builder, situation: Situation, scales: Scales, about: Trajectory
+    ) -> Draft:
+        grid, assuming = self._grid.at(situation.time), situation.assuming(about.draws)
+        return Draft(builder, self._model, grid, assuming, scales, self._soft, about=about)
+
+
+def _next_point(answer: Answer) -> Trajectory:
+    """The trajectory about which the answer's own tangents are taken."""
+    trajectory, about, rows = answer.trajectory, answer.draft.about, answer.problem.tangent_rows
+    cells = ~answer.draft.situation.reactions.shaped(Shape.LINEAR)
+    if about is None or rows is None or rows.shape[1] != cells.sum():
+        return trajectory
+    prices = np.zeros(trajectory.growth.shape)
+    prices[:, cells] = answer.prices_of(rows)
+    states = np.where(trajectory.states > 0, trajectory.states, _SHRINK * about.states)
+    return replace(trajectory, states=states, prices=prices)
+
+
+def _washing_error(answer: Answer) -> float:
+    """The most that (q − q̄) (c − c̄) changes a concentration in a step, as a share of its size."""
+    draft, about, trajectory = answer.draft, answer.draft.about, answer.trajectory
+    if about is None or not len(draft.model.draws):
+        return 0.0
+    network, turnover = draft.model.network, draft.situation.conditions.turnover
+    water = np.abs((trajectory.draws - about.draws) @ network.through_per_draw)
+    share = water / (network.volume / draft.grid.durations[:, None] + turnover)
+    moved = np.abs(trajectory.states - about.states) / draft.scales.state
+    return float((share[draft.grid.step_of_point][:, None] * moved).max())
+
+
+def _curves(draft: Draft, problem: Problem) -> list[Any]:
+    from mpc.solvers.ipopt import SMOOTHING, Curves
+
+    def rate(law: Law, s: Any, x: Any, numbers: Any) -> Any:
+        s_scale, x_scale, per_rate, *needed = numbers
+        own = dict(zip(law.needs, needed, strict=True))
+        return law.uptake((s + SMOOTHING) * s_scale, x * x_scale, own) * s * per_rate
+
+    reactions, scale, curves = draft.situation.reactions, problem.scaling.variables, []
+    for law, cells in reactions.cells.items():
+        if law.shape is not Shape.LINEAR:
+            variables = np.array(variables_of(draft, problem.unknowns, cells)).reshape(3, -1)
+            s, x, t = scale[variables]
+            needed = (np.tile(reactions[key][cells], draft.grid.points) for key in law.needs)
+            curves.append(Curves(variables, partial(rate, law), np.array([s, x, s / t, *needed])))
+    if problem.products is not None:
+        none: Floats = np.zeros((0, problem.products.shape[1]))
+        curves.append(Curves(problem.products, lambda flow, state, _: flow * state, none))
+    return curves

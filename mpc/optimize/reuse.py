@@ -16,13 +16,15 @@ def what_else(draft: Draft) -> tuple[object, ...] | None:
     model, situation = draft.model, draft.situation
     if not draft.grid.has_start or situation.state is None or not situation.state.all():
         return None
-    if model.store or model.guards_washout or model.damped_feeds.any():
+    if len(model.stores) or len(model.draws) or model.limits_daily_means:
+        return None
+    if model.guards_washout or model.damped_feeds.any():
         return None
     conditions, bias = situation.conditions, situation.gas_bias
     base = conditions.channels.groups["base"]
     return (
         draft.scales,
-        situation.kinetics,
+        situation.reactions,
         None if bias is None else bias.tobytes(),
         conditions.open.tobytes(),
         conditions.values[:, : base.start].tobytes(),

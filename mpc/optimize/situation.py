@@ -1,6 +1,7 @@
 """What goes into a solve and what comes out. Both are plain data and can cross a process."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -40,6 +41,12 @@ class Situation:
     """(periods, draws): what acted in the last day or less, oldest first, for the daily means."""
     draw_caution: Floats | None = None
     """(draws,): ceilings that hold unless a `must_take` store would overflow; inf for none."""
+
+    def assuming(self, draws: Floats) -> Self:
+        """With the water reckoned at these `draws` (steps, draws)."""
+        if not draws.size:
+            return self
+        return replace(self, conditions=self.conditions.with_groups(draws=draws))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,28 @@
 """Limits on what is in the tanks and what leaves them, and the margin against washout."""
 
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Floats, ratio
+from mpc.model.arrays import Flags, Floats, ratio
 from mpc.model.conditions import Conditions
 from mpc.optimize.balances import transport
 from mpc.optimize.collocation import Grid
 from mpc.optimize.draft import Draft, Unknowns
 
-_UNSEEN = 1e-5
+
+class Limited(NamedTuple):
+    """What a plan does to some limits: `level` and `limit` are (points or steps, names)."""
+
+    names: Sequence[str]
+    level: Floats
+    limit: Floats
 
 
-def substrate_limits(draft: Draft, unknowns: Unknowns) -> None:
-    """S <= max_substrate and water_out · S <= max_substrate_out, wherever a decision can tell."""
-    limited = draft.model.limited_tanks
+def state_limits(draft: Draft, unknowns: Unknowns) -> None:
+    """x <= max_state and water_out · x <= max_release, wherever a decision can tell."""
+    limited = draft.model.limited_states
     if not limited.any():
         return
     builder, conditions, at = draft.builder, draft.situation.conditions, draft.grid.step_of_point
@@ -21,92 +30,114 @@ def substrate_limits(draft: Draft, unknowns: Unknowns) -> None:
     if draft.switches:
         water_out = draft.switches.switchable.least_outflow
         _switched_release(draft, unknowns)
-    most = np.minimum(
-        conditions.max_substrate, ratio(conditions.max_substrate_out, water_out, np.inf)
-    )[at][:, limited]
-    substrate = unknowns.nodes[-draft.grid.points :, SUBSTRATE][:, limited]
-    typical = draft.scales.state[SUBSTRATE, limited]
+    released = ratio(conditions.max_release, water_out[:, None], np.inf)
+    most = np.minimum(conditions.max_state, released)[at][:, limited]
+    states = unknowns.nodes[-draft.grid.points :, limited]
+    typical = draft.scales.state[limited]
     # A limit that is out of sight stays finite, since an empty row upsets some back ends.
-    rows = builder.rows(substrate.shape, high=np.minimum(most, 1e6 * typical))
-    builder.add(rows, 1.0, substrate)
+    rows = builder.rows(states.shape, high=np.minimum(most, 1e6 * typical))
+    builder.add(rows, 1.0, states)
+    if len(draft.model.draws):
+        _drawn_release(draft, unknowns, rows, (released < conditions.max_state)[at][:, limited])
     if draft.soft:
         priority = np.broadcast_to(draft.model.objective.limit_priority, limited.shape)[limited]
         size = np.clip(most, 0.1 * typical, typical)
-        builder.add(rows, -1.0, draft.slack(substrate.shape, size / priority))
+        builder.add(rows, -1.0, draft.slack(states.shape, size / priority))
+
+
+def _drawn_release(draft: Draft, unknowns: Unknowns, rows: np.ndarray, applies: Flags) -> None:
+    """Where the release is the tighter limit, more water through the tank counts against it."""
+    builder, network, at = draft.builder, draft.model.network, draft.grid.step_of_point
+    conditions, limited = draft.situation.conditions, draft.model.limited_states
+    if draft.about is None or not draft.model.schedule.is_set("max_release", np.inf).any():
+        return
+    tanks = limited.nonzero()[1]
+    out_per_draw = (network.through_per_draw - network.leaving(network.flow_per_draw))[:, tanks]
+    per_water = applies * ratio(draft.about.states[:, limited], conditions.water_out[at][:, tanks])
+    slopes = per_water[..., None] * out_per_draw.T
+    builder.add(rows[..., None], slopes, unknowns.draws[at][:, None])
+    builder.add_constant(rows, -(slopes * conditions.draws[at][:, None]).sum(axis=2))
 
 
 def _switched_release(draft: Draft, unknowns: Unknowns) -> None:
-    """water_out · S <= max_substrate_out, with the water_out that the switches leave."""
+    """water_out · x <= max_release, with the water_out that the switches leave."""
     # Explicit Euler's limits hold at other nodes than the products are of.
     at_the_points = np.array_equal(unknowns.states, unknowns.nodes[-draft.grid.points :])
     if draft.switches is None or unknowns.switched is None or not at_the_points:
         return
     builder, switchable, at = draft.builder, draft.switches.switchable, draft.grid.step_of_point
-    rows = builder.rows(unknowns.growth.shape, high=switchable.closed.max_substrate_out[at])
-    builder.add(rows, switchable.closed_outflow[at], unknowns.states[:, SUBSTRATE])
-    gain = switchable.outflow_gain[at]
-    builder.add(rows[:, switchable.ends], gain, unknowns.switched[:, SUBSTRATE])
+    for species in np.flatnonzero(draft.model.limited_states.any(axis=1)):
+        most = switchable.closed.max_release[at][:, species]
+        rows = builder.rows(most.shape, high=most)
+        builder.add(rows, switchable.closed_outflow[at], unknowns.states[:, species])
+        gain = switchable.outflow_gain[at]
+        builder.add(rows[:, switchable.ends], gain, unknowns.switched[:, species])
 
 
-def violations(grid: Grid, conditions: Conditions, nodes: Floats) -> dict[str, float]:
-    """For each substrate limit that the planned `nodes` exceed, the most by which they do."""
-    at, substrate = grid.step_of_point, nodes[-grid.points :, SUBSTRATE]
-    found = {}
-    for key, level, limit in (
-        ("max_substrate", substrate, conditions.max_substrate[at]),
-        (
-            "max_substrate_out",
-            substrate * conditions.water_out[at],
-            conditions.max_substrate_out[at],
-        ),
+def limited_levels(grid: Grid, conditions: Conditions, nodes: Floats) -> Iterator[Limited]:
+    """The planned `nodes` against each kind of limit on them."""
+    at, states = grid.step_of_point, nodes[-grid.points :]
+    for group, level in (
+        ("max_state", states),
+        ("max_release", states * conditions.water_out[at][:, None]),
     ):
-        excess = (level - limit).max(axis=0)
-        for tank in np.flatnonzero(excess > _UNSEEN * level.max(axis=0) + 1e-12):
-            found[f"{conditions.network.tanks[tank]}.{key}"] = float(excess[tank])
-    return found
+        names = conditions.channels.names[conditions.channels.groups[group]]
+        limit = getattr(conditions, group)[at]
+        yield Limited(names, level.reshape(len(level), -1), limit.reshape(len(level), -1))
 
 
 def washout_margin(draft: Draft, unknowns: Unknowns) -> None:
-    """μ(Z̄ / y, 0) >= margin + decay + (−M_ii − L_ii) / V in every tank.
+    """μ(s̄, 0) >= margin + decay + (−M_ii − L_ii) / V for every biomass in every tank.
 
-    Z̄ = X̄ + y S̄ is what the feeds would bring to each tank if nothing grew. A few microbes then
-    multiply faster than they are lost, so the washout equilibrium repels.
+    s̄ is all that the feeds could bring to each tank for it to grow on if it did not grow: the
+    paper's X̄ / y + S̄. A few microbes then multiply faster than they are lost, so they cannot wash
+    out. A law below Monod's is judged as Monod's.
     """
     if not draft.model.guards_washout:
         return
     builder, conditions, at = draft.builder, draft.situation.conditions, draft.grid.step_of_point
-    kinetics, volume = draft.situation.kinetics, draft.model.network.volume
-    shape = unknowns.growth.shape
+    reactions, network = draft.situation.reactions, draft.model.network
+    living = np.flatnonzero(reactions.living)
+    mu_max, shape = reactions["mu_max"][living], unknowns.growth[:, living].shape
 
     # Biomass that is held constant cannot wash out.
     switches = draft.switches
     turnover = switches.switchable.closed_turnover if switches else conditions.turnover
-    loss = conditions.washout_margin[:, None] + kinetics.decay + turnover / volume
-    applies = np.isfinite(loss) & ~kinetics.constant_biomass
-    rate = builder.variables(shape, kinetics.mu_max, 0.0, kinetics.mu_max)
-    needed = builder.rows(shape, low=np.where(applies, loss, 0.0)[at])
+    turnover = turnover - conditions.draws @ network.through_per_draw
+    loss = (conditions.washout_margin[:, None] + turnover / network.volume)[:, None]
+    applies = np.isfinite(loss) & ~reactions.holding[living]
+    rate = builder.variables(shape, mu_max, 0.0, mu_max)
+    needed = builder.rows(shape, low=np.where(applies, loss + reactions["decay"][living], 0.0)[at])
     builder.add(needed, 1.0, rate)
+    per_water = applies / network.volume
+    per_draw = per_water[at][..., None] * network.through_per_draw.T
+    builder.add(needed[..., None], -per_draw, unknowns.draws[at][:, None, None])
     if switches:
         switchable = switches.switchable
-        per_water = (applies / volume)[:, switchable.ends]
-        switches.add(needed, -per_water * (switchable.exchange + switchable.inflow_gain), at)
+        opened = switchable.exchange + switchable.inflow_gain
+        for each in range(len(living)):
+            switches.add(needed[:, each], -per_water[:, each][:, switchable.ends] * opened, at)
     if draft.soft:
-        builder.add(needed, 1.0, draft.slack(shape, kinetics.mu_max))
+        builder.add(needed, 1.0, draft.slack(shape, mu_max))
 
     # Contois's μ(s, 0) is mu_max for any s; Monod's is a cone in s.
-    monod = kinetics.monod
-    if not monod.any():
+    cells = reactions.not_concave
+    if not cells.any():
         return
-    total = draft.scales.state[SUBSTRATE] + draft.scales.state[BIOMASS] / kinetics.biomass_yield
-    unreacted = builder.variables(unknowns.states.shape, total)
-    switched = switches.unreacted_products(unreacted, total) if switches else None
+    reaction, tank = cells.nonzero()
+    food = reactions.potentials[reactions.consumes[reaction]]
+    food[np.arange(len(food)), reactions.biomass[reaction]] = 1 / reactions["yield"][cells]
+    total = (food * draft.scales.state.T[tank]).sum(axis=1)
+    scale = draft.scales.state.sum(axis=0)
+    np.maximum.at(scale, tank, total)
+    unreacted = builder.variables(unknowns.states.shape, scale)
+    switched = switches.unreacted_products(unreacted, scale) if switches else None
     transport(draft, unreacted, unknowns.doses, switched)
-    shape = rate[:, monod].shape
-    substrate = builder.variables(shape, total[monod])
-    blend = builder.equations(shape)
+    rate = rate[:, cells[living]]
+    substrate = builder.variables(rate.shape, total)
+    blend = builder.equations(rate.shape)
     builder.add(blend, -1.0, substrate)
-    builder.add(blend, 1.0, unreacted[:, SUBSTRATE, monod])
-    builder.add(blend, 1 / kinetics.biomass_yield[monod], unreacted[:, BIOMASS, monod])
-    one = builder.variables(shape, 1.0, 0.0, 1.0)
-    mu_max = kinetics.mu_max[monod]
-    builder.cones(rate[:, monod], mu_max / kinetics.half_saturation[monod], substrate, mu_max, one)
+    builder.add(blend[:, None], food.T, unreacted[..., tank])
+    one = builder.variables(rate.shape, 1.0, 0.0, 1.0)
+    mu_max = reactions["mu_max"][cells]
+    builder.cones(rate, mu_max / reactions["half_saturation"][cells], substrate, mu_max, one)

@@ -7,11 +7,11 @@ from itertools import compress
 import numpy as np
 
 from mpc.errors import GradostatError
-from mpc.model.arrays import BIOMASS, SPECIES, SUBSTRATE, Flags, Floats, Indices, ratio
+from mpc.model.arrays import Flags, Floats, Indices, ratio
 from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.collocation import Grid
-from mpc.optimize.planner import Planner
+from mpc.optimize.continuous import ContinuousPlanner
 from mpc.optimize.problem import Growth
 from mpc.optimize.relaxation import Relaxation
 from mpc.optimize.situation import Situation
@@ -54,6 +54,9 @@ class Exactness:
 
 def exactness_conditions(model: Gradostat, bounds: str = "tight") -> Exactness:
     """For the mean conditions, with no candidate built and every pump off."""
+    if not model.reactions.is_classic or len(model.draws):
+        reason = "the proof is of one substrate, one biomass and given flows"
+        return Exactness((Failure("conserved", reason),), (Failure("conserved", reason),), None)
     conditions, error = model.schedule.mean(), None
     failures = list(_of_the_plant(model, conditions))
     feeds = conditions.highest_feed[0]
@@ -79,9 +82,9 @@ def assumption_1(model: Gradostat, state: Floats) -> Floats:
     Contois gives mu_max (K X² − y S²) / (y (K X + S)²). Monod gives
     mu_max (K X − y S (K + S)) / (y (K + S)²), where the paper prints X².
     """
-    kinetics = model.kinetics
-    by_substrate, by_biomass = kinetics.growth_gradient(*state)
-    return by_substrate / kinetics.biomass_yield - by_biomass * ~kinetics.constant_biomass
+    reactions = model.reactions
+    by_substrate, by_biomass = reactions.slopes(state)
+    return np.asarray(by_substrate / reactions["yield"] - by_biomass * ~reactions.holding)[0]
 
 
 def _failing(model: Gradostat, condition: str, tanks: Flags, reason: str) -> Iterator[Failure]:
@@ -90,15 +93,15 @@ def _failing(model: Gradostat, condition: str, tanks: Flags, reason: str) -> Ite
 
 
 def _of_the_plant(model: Gradostat, conditions: Conditions) -> Iterator[Failure]:
-    network, kinetics = model.network, model.kinetics
+    network, reactions = model.network, model.reactions
     flow, diffusion = conditions.flow, conditions.diffusion
-    living, yields = ~kinetics.constant_biomass, kinetics.biomass_yield
+    living, yields = ~reactions.holding[0], reactions["yield"][0]
 
     # The proof needs only M + L to be irreducible, so diffusion counts as a path.
     groups = _groups(conditions)
     apart = groups != np.bincount(groups).argmax()
     # V⁻¹ ∇F up to a positive factor, and (Mᵀ + L) times that.
-    weight = kinetics.gas_yield * model.objective.counted
+    weight = reactions["gas_yield"][0] * model.objective.counted
     rise = weight[network.target] - weight[network.source]
     exchanged = network.leaving((flow + diffusion) * rise) - network.entering(diffusion * rise)
     gradient = (exchanged - conditions.water_out * weight)[0]
@@ -107,10 +110,14 @@ def _of_the_plant(model: Gradostat, conditions: Conditions) -> Iterator[Failure]
 
     for condition, tanks, reason in (
         ("outflow_connected", trapped_tanks(conditions), "no path leads to an outflow"),
-        ("conserved", living & (kinetics.decay > 0), "the proof has no decay"),
+        ("conserved", living & (reactions["decay"][0] > 0), "the proof has no decay"),
         ("conserved", living.any() & (yields != np.median(yields)), "the proof has one yield"),
         ("conserved", living.any() & ~living, "the proof has biomass constant in all or in none"),
-        ("concave_growth", kinetics.monod, "Monod growth is not concave, as Assumption 1 asks"),
+        (
+            "concave_growth",
+            reactions.not_concave[0],
+            "the growth law is not concave, as Assumption 1 asks",
+        ),
         ("irreducible", apart, "not irreducible, with no path both to and from the other tanks"),
         ("gradient", gradient > noise, "(Mᵀ + L) V⁻¹ ∇F > 0, so substrate earns more if passed on"),
         ("gradient", flat & flat.all(), "(Mᵀ + L) V⁻¹ ∇F is nowhere below 0"),
@@ -140,8 +147,8 @@ def _fully_fed(model: Gradostat, conditions: Conditions, feeds: Floats) -> Itera
     network = model.network
     backwards = replace(network, source=network.target, target=network.source)
     fed = (feeds > _NEAR * feeds[np.isfinite(feeds)].max(initial=0.0)) & (conditions.water_in > 0)
-    fed[BIOMASS] |= model.kinetics.constant_biomass
-    for species, name in enumerate(SPECIES):
+    fed |= model.reactions.held
+    for species, name in enumerate(model.species):
         reached = backwards.upstream_of(fed[species], conditions.flow[0], conditions.diffusion[0])
         yield from _failing(model, "fully_fed", ~reached, f"not fully fed, as no {name} arrives")
 
@@ -152,32 +159,30 @@ def _solution(
     """The state, the feeds, the counted biogas and the exactness error where the proof looks."""
     if (trapped_tanks(conditions) | water_lacking(conditions)[0].astype(bool)).any():
         raise GradostatError("the plant works only once some candidates are built")
-    situation, planner = (
-        Situation(conditions, model.kinetics),
-        Planner(model, None, bounds=bounds),
-    )
-    plan = planner.plan_as_set(situation)
+    situation = Situation(conditions, model.reactions)
+    planner = ContinuousPlanner(model, None, bounds=bounds)
+    plan = planner.plan(situation)
     error = plan.exactness_error
-    if not model.kinetics.monod.any():
+    if not model.reactions.not_concave.any():
         # The theorem is of T <= r(S, X) alone, with no underestimators.
         bare = Relaxation(model, Grid.of(None), Growth.CONES, DEFAULT_SOLVER, False).solve(
             situation
         )
         if bare.solved:
-            plan = planner.read(situation, bare, bare, error, 0.0)
+            plan = planner.read(bare, bare, 0.0)
     return plan.states[0], plan.feeds[0], float(plan.biogas[0] @ model.objective.counted), error
 
 
 def _at_the_solution(
     model: Gradostat, conditions: Conditions, state: Floats, biogas: float
 ) -> Iterator[Failure]:
-    negative = assumption_1(model, state) < -_NEAR * model.kinetics.mu_max
+    negative = assumption_1(model, state) < -_NEAR * model.reactions["mu_max"][0]
     reason = "Assumption 1 fails at the solution, where ∂r/∂S / y < ∂r/∂X"
     yield from _failing(model, "assumption_1", negative, reason)
 
-    released = ratio(conditions.max_substrate_out, conditions.water_out, np.inf)
-    binds = state[SUBSTRATE] >= (1 - _NEAR) * np.minimum(conditions.max_substrate, released)[0]
-    yield from _failing(model, "slack_limits", binds, "a limit on the substrate binds")
+    released = ratio(conditions.max_release[0], conditions.water_out, np.inf)
+    binds = state >= (1 - _NEAR) * np.minimum(conditions.max_state[0], released)
+    yield from _failing(model, "slack_limits", binds.any(axis=0), "a limit on the substrate binds")
 
     aims = model.objective
     worthless = min([conditions.biogas_cap[0], *(t.above for t in aims.tiers if t.worth == 0)])

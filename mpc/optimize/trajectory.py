@@ -1,13 +1,13 @@
 """Trajectories found without a solver, from which solves take starting points and scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats, carried, ratio
+from mpc.model.arrays import Flags, Floats, carried, ratio
 from mpc.model.conditions import WATER, Conditions
-from mpc.model.kinetics import Kinetics
+from mpc.model.reactions import Reactions
 from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
@@ -22,22 +22,39 @@ _NOTHING = 1e-40
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """`states` is (points, 2, tanks) and `growth` is (points, tanks)."""
+    """`states` is (points, species, tanks), `growth` (points, reactions, tanks), `draws` by step.
+
+    `prices`, where known, are what one more unit of each `growth` would add to the objective.
+    """
 
     states: Floats
     growth: Floats
+    draws: Floats
+    prices: Floats | None = None
+
+    def later(self, before: Grid, after: Grid, elapsed: float) -> Self:
+        """As seen `elapsed` days on, when the grid is `after`. The last step is drawn out."""
+        middles = after.edges[1:] - after.durations / 2 + elapsed
+        steps = np.minimum(before.edges[1:].searchsorted(middles), before.steps - 1)
+        points = before.by_step(np.arange(before.points))[steps].ravel()
+        prices = self.prices
+        if prices is not None:
+            longer = (after.durations / before.durations[steps])[after.step_of_point]
+            prices = prices[points] * longer[:, None, None]
+        states, growth = self.states[points], self.growth[points]
+        return replace(self, states=states, growth=growth, draws=self.draws[steps], prices=prices)
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """Typical sizes: `state` is (2, tanks) and `growth` is (tanks,)."""
+    """Typical sizes: `state` is (species, tanks) and `growth` is (reactions, tanks)."""
 
     state: Floats
     growth: Floats
 
     @classmethod
     def of(cls, trajectory: Trajectory, situation: Situation) -> Self:
-        kinetics, volume = situation.kinetics, situation.conditions.network.volume
+        volume = situation.conditions.network.volume
         state = trajectory.states.max(axis=0)
         if situation.state is not None:
             state = np.maximum(state, situation.state)
@@ -47,22 +64,23 @@ class Scales:
         state = np.maximum(state, floor)
         grown = trajectory.growth.max(axis=0) * volume
         # Where next to nothing grows, what could grow sets the scale.
-        potential = kinetics.growth(*state) * volume
-        floor = _SMALLEST_SHARE * np.minimum(potential, max(grown.max(), 1e-3 * potential.max()))
-        return cls(state, np.maximum(grown, floor) / volume)
+        potential = situation.reactions.rates(state) * volume
+        busiest = np.maximum(grown, 1e-3 * potential).max(axis=1, keepdims=True)
+        floor = _SMALLEST_SHARE * np.minimum(potential, busiest)
+        return cls(state, np.maximum(np.maximum(grown, floor) / volume, _NOTHING**2))
 
     def updated(self, trajectory: Trajectory, situation: Situation) -> Self:
         """These very scales while they still suit `trajectory`, and otherwise its own."""
         drift = np.concatenate(
             [
                 trajectory.states.max(axis=0) / self.state,
-                trajectory.growth.max(axis=0, keepdims=True) / self.growth,
+                trajectory.growth.max(axis=0) / self.growth,
             ]
         )
         return self if drift.min() > 1 / 3 and drift.max() < 3 else self.of(trajectory, situation)
 
     def resembles(self, other: "Scales") -> bool:
-        ratios = np.concatenate([(self.state / other.state).ravel(), self.growth / other.growth])
+        ratios = np.concatenate([self.state / other.state, self.growth / other.growth])
         return bool(ratios.max() < _OUTGROWN and ratios.min() > 1 / _OUTGROWN**2)
 
 
@@ -73,48 +91,66 @@ def rough_trajectory(grid: Grid, situation: Situation, decided: Flags) -> Trajec
     state if there is none.
     """
     conditions = situation.conditions
-    inflow = carried(conditions.water_in[:, None], _even_feeds(conditions, decided))
+    inflow = conditions.loads(_even_feeds(conditions, decided))
     memory = np.zeros_like(conditions.water_in)
     if situation.state is not None and grid.has_start:
         memory = conditions.network.volume / grid.edges[1:, None]
         inflow = inflow + memory[:, None] * situation.state
-    entering = (conditions.water_in + memory).sum(axis=1)[:, None, None]
+    entering = (conditions.entering + memory).sum(axis=1)[:, None, None]
     states = np.broadcast_to(ratio(inflow.sum(axis=2, keepdims=True), entering), inflow.shape)
-    for _ in range(_SWEEPS):
-        states, growth = _sweep(situation, states, inflow, memory)
-    return Trajectory(states[grid.step_of_point], growth[grid.step_of_point])
+    growth = np.zeros((len(inflow), *situation.reactions["yield"].shape))
+    for sweep in range(_SWEEPS):
+        # An inhibited law has two equilibria, and starting with no inhibition finds the sound one.
+        states, growth = _sweep(situation, states, growth, inflow, memory, inhibits=sweep > 0)
+    return Trajectory(states[grid.step_of_point], growth[grid.step_of_point], conditions.draws)
 
 
 def rollout(grid: Grid, situation: Situation, doses: Floats, start: Trajectory) -> Trajectory:
-    """What the true kinetics make of `doses` (steps, 2, tanks), by implicit Euler."""
+    """What the true kinetics make of `doses` (steps, species, tanks), by implicit Euler."""
     conditions = situation.conditions
-    inflow = conditions.water_in[:, None] * conditions.base + doses
+    inflow = conditions.loads(conditions.base) + doses
     memory = conditions.network.volume / grid.durations[:, None] * (grid.horizon is not None)
-    states = grid.by_step(start.states)[:, -1]
+    states, growth = grid.by_step(start.states)[:, -1], grid.by_step(start.growth)[:, -1]
     for _ in range(_MOST_SWEEPS):
         before, last = np.roll(states, 1, axis=0), states
         if situation.state is not None and grid.has_start:
             before[0] = situation.state
-        states, growth = _sweep(situation, states, inflow + memory[:, None] * before, memory)
+        arriving = inflow + memory[:, None] * before
+        states, growth = _sweep(situation, states, growth, arriving, memory)
         if np.allclose(states, last, rtol=1e-9, atol=0.0):
             break
-    return Trajectory(states[grid.step_of_point], growth[grid.step_of_point])
+    return Trajectory(states[grid.step_of_point], growth[grid.step_of_point], conditions.draws)
 
 
 def _sweep(
-    situation: Situation, states: Floats, inflow: Floats, memory: Floats
+    situation: Situation,
+    states: Floats,
+    growth: Floats,
+    inflow: Floats,
+    memory: Floats,
+    inhibits: bool = True,
 ) -> tuple[Floats, Floats]:
-    """Solve each tank exactly, given its neighbours' `states`. `memory` is V over the step."""
-    conditions, kinetics = situation.conditions, situation.kinetics
+    """Solve each reaction in each tank, given the rest as it was. `memory` is V over the step."""
+    conditions, reactions = situation.conditions, situation.reactions
     network, forward = conditions.network, conditions.flow + conditions.diffusion
-    substrate, biomass = (
-        inflow[:, species]
-        + network.entering(forward * states[:, species, network.source])
-        + network.leaving(conditions.diffusion * states[:, species, network.target])
-        for species in (SUBSTRATE, BIOMASS)
-    )
-    turnover = np.maximum(conditions.turnover + memory, 1e-9 * network.volume * kinetics.mu_max)
-    return _settle(kinetics, network.volume, turnover, substrate, biomass)
+    volume, change = network.volume, network.volume * reactions.stoichiometry
+    arriving = inflow.copy()
+    for species, each in enumerate(states.swapaxes(0, 1)):
+        arriving[:, species] += network.entering(forward * each[:, network.source])
+        arriving[:, species] += network.leaving(conditions.diffusion * each[:, network.target])
+    turnover = np.maximum(conditions.turnover + memory, 1e-9 * volume * reactions.speed.max(axis=0))
+    leaving = turnover[:, None] + reactions.decay * volume
+    growth, each_at = growth.copy(), np.arange(len(reactions))
+    for at in each_at:
+        others = change * (growth * (each_at != at)[:, None])[:, :, None]
+        # What the others eat goes in proportion to what is there, so that nothing turns negative.
+        loss = leaving + ratio(np.maximum(-others, 0.0).sum(axis=1), states)
+        without = (arriving + np.maximum(others, 0.0).sum(axis=1)) / loss
+        without = np.where(reactions.held, reactions.fixed_biomass, without)
+        per_rate = change[at] * ~reactions.held / loss
+        growth[:, at] = _lone_rate(reactions, at, without, per_rate, states * inhibits)
+        states = np.maximum(without + per_rate * growth[:, at, None], 0.0)
+    return states, growth
 
 
 def _even_feeds(conditions: Conditions, decided: Flags) -> Floats:
@@ -129,21 +165,25 @@ def _even_feeds(conditions: Conditions, decided: Flags) -> Floats:
     return np.where(finite, feeds, feeds[finite].max(initial=0.0) or 1.0)
 
 
-def _settle(
-    kinetics: Kinetics, volume: Floats, turnover: Floats, substrate_in: Floats, biomass_in: Floats
-) -> tuple[Floats, Floats]:
-    """The steady state of lone tanks that receive these masses a day, and its growth T.
+def _lone_rate(
+    reactions: Reactions, at: int, without: Floats, per_rate: Floats, near: Floats
+) -> Floats:
+    """(steps, tanks): the T = r(S, X) of one reaction, where the state is without + per_rate · T.
 
-    With S = s − p T and X = x + q T, the equation T = r(S, X) is a quadratic in T.
+    With S = s − p T and X = x + q T, that is a quadratic in T for Contois and Monod. Any other law
+    is taken as the Monod law that agrees with it at the state `near`.
     """
-    mu, half, fixed = kinetics.mu_max, kinetics.half_saturation, kinetics.constant_biomass
-    loss = turnover + kinetics.decay * volume
-    s, p = substrate_in / turnover, volume / (kinetics.biomass_yield * turnover)
-    x, q = np.where(fixed, kinetics.fixed_biomass, biomass_in / loss), ~fixed * volume / loss
-    square = kinetics.contois * half * q - p + mu * p * q
-    linear = half * np.where(kinetics.contois, x, 1.0) + s - mu * (s * q - x * p)
+    eaten, grown = reactions.consumes[at], reactions.biomass[at]
+    s, p, x, q = without[:, eaten], -per_rate[:, eaten], without[:, grown], per_rate[:, grown]
+    s_near = near[:, reactions.consumes]
+    uptake = reactions.uptake(s_near, np.ones(s_near.shape))[:, at]
+    if not reactions.living[at]:
+        return np.asarray(uptake * s / (1 + uptake * p))
+    mu, by_ratio = reactions["mu_max"][at], reactions.where(lambda law: law.saturates_by_ratio)[at]
+    half = np.maximum(ratio(mu, uptake) - s_near[:, at], reactions["half_saturation"][at])
+    square = by_ratio * half * q - p + mu * p * q
+    linear = half * np.where(by_ratio, x, 1.0) + s - mu * (s * q - x * p)
     root = np.sqrt(np.maximum(linear**2 + 4 * square * mu * s * x, 0.0))
-    growth = np.where(
+    return np.where(
         linear > 0, ratio(2 * mu * s * x, linear + root), ratio(root - linear, 2 * square)
     )
-    return np.stack([np.maximum(s - p * growth, 0.0), x + q * growth], axis=1), growth

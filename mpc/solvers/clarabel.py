@@ -14,7 +14,7 @@ from mpc.solvers.program import (
     Solution,
     Status,
 )
-from mpc.solvers.standard_form import cone_matrix, row_matrix
+from mpc.solvers.standard_form import cone_matrix, hessian_matrix, row_matrix
 
 _VERDICTS = {
     "PrimalInfeasible": Status.INFEASIBLE,
@@ -56,13 +56,14 @@ class Clarabel:
         kinds = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(upper) + len(lower))]
         kinds += [clarabel.SecondOrderConeT(3)] * (cones.shape[0] // 3)
 
+        hessian = sparse.triu(hessian_matrix(program), format="csc")
         answers: list[Any] = []
         for attempt in _ATTEMPTS:
             settings = clarabel.DefaultSettings()
             for name, value in (_SETTINGS | attempt).items():
                 setattr(settings, name, value)
             result = clarabel.DefaultSolver(
-                sparse.csc_array((size, size)), -program.gain, matrix, limits, kinds, settings
+                hessian, -program.gain, matrix, limits, kinds, settings
             ).solve()
             verdict, x = str(result.status), np.array(result.x)
             if verdict in _VERDICTS and not answers:

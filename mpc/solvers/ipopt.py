@@ -1,6 +1,8 @@
-"""A local solve, by CasADi's IPOPT, of a program with the true growth equations added."""
+"""A local solve, by CasADi's IPOPT, of a program with equations added that are not convex."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import casadi
 import numpy as np
@@ -10,7 +12,7 @@ from mpc.solvers.program import FEASIBILITY_TOLERANCE, ConeProgram, Solution, St
 
 # IPOPT may step this far past a bound, so the denominators are kept clear of zero by more.
 _RELAXATION = 1e-10
-_SMOOTHING = 1e-8
+SMOOTHING = 1e-8
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -32,61 +34,72 @@ _OPTIONS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Saturation:
-    """The equations t = gain · s · x / (per_x · x + constant + s), in the program's scaling."""
+class Curves:
+    """The equations t = function(a, b, numbers), in the program's scaling.
 
-    gain: Floats
-    per_x: Floats
-    constant: Floats
+    `variables` is (3, equations): a, b and t. `numbers` is (any, equations), and is all that may
+    change from solve to solve. The function must serve NumPy and CasADi alike.
+    """
+
+    variables: Indices
+    function: Callable[[Any, Any, Any], Any]
+    numbers: Floats
+
+    def missed(self, x: Floats) -> float:
+        a, b, t = x[self.variables]
+        error = np.abs(t - self.function(a, b, self.numbers)) / np.maximum(t, 1.0)
+        return float(error.max(initial=0.0))
 
 
 class Ipopt:
-    """`variables` is (3, equations): s, x and t."""
-
-    def __init__(self, structure: Structure, variables: Indices) -> None:
-        self._variables = variables
+    def __init__(self, structure: Structure, curves: list[Curves]) -> None:
         pattern = casadi.Sparsity(
             *structure.shape, structure.column_starts.tolist(), structure.rows.tolist()
         )
-        point = casadi.MX.sym("x", structure.shape[1])
-        entries, gain = casadi.MX.sym("a", pattern.nnz()), casadi.MX.sym("gain", point.shape)
-        factors = casadi.MX.sym("factors", structure.cones.shape[1], 2)
-        growth = casadi.MX.sym("growth", variables.shape[1], 3)
+        point, parameters = casadi.MX.sym("x", structure.shape[1]), []
 
-        s, x, t = (point[each.tolist()] for each in variables)
-        constraints = [
-            casadi.MX(pattern, entries) @ point,
-            t - growth[:, 0] * s * x / (growth[:, 1] * x + growth[:, 2] + s + _SMOOTHING),
-        ]
+        def parameter(size: int) -> Any:
+            parameters.append(casadi.MX.sym("p", size))
+            return parameters[-1]
+
+        def multiples(variables: Indices) -> list[Any]:
+            return [parameter(len(each)) * point[each.tolist()] for each in variables]
+
+        constraints = [casadi.MX(pattern, parameter(pattern.nnz())) @ point]
+        cost = -casadi.dot(parameter(structure.shape[1]), point)
+        if structure.squares.size:
+            cost += casadi.sumsqr(sum(multiples(structure.squares)))
         if structure.cones.size:
-            a, b, t = (point[each.tolist()] for each in structure.cones)
-            a, b = factors[:, 0] * a, factors[:, 1] * b
-            constraints.append(t - a * b / (a + b + _SMOOTHING))
+            (a, b), t = multiples(structure.cones[:2]), point[structure.cones[2].tolist()]
+            constraints.append(t - a * b / (a + b + SMOOTHING))
+        for each in curves:
+            a, b, t = (point[part.tolist()] for part in each.variables)
+            constraints.append(t - each.function(a, b, [parameter(len(n)) for n in each.numbers]))
         problem = {
             "x": point,
-            "p": casadi.vertcat(entries, gain, casadi.vec(factors), casadi.vec(growth)),
-            "f": -casadi.dot(gain, point),
+            "p": casadi.vertcat(*parameters),
+            "f": cost,
             "g": casadi.densify(casadi.vertcat(*constraints)),
         }
         self._solver = casadi.nlpsol("true_kinetics", "ipopt", problem, _OPTIONS)
 
-    def solve(self, program: ConeProgram, growth: Saturation, start: Floats) -> Solution:
-        equal, cones = np.zeros(len(growth.gain)), np.zeros(program.cone_factors.shape[1])
-        parameters = [program.entries, program.gain, program.cone_factors.ravel()]
+    def solve(self, program: ConeProgram, curves: list[Curves], start: Floats) -> Solution:
+        equal = np.zeros(sum(each.variables.shape[1] for each in curves))
+        cones = np.zeros(program.cone_factors.shape[1])
+        parameters = [program.entries, program.gain, program.square_factors, program.cone_factors]
+        parameters += [each.numbers for each in curves]
         result = self._solver(
             x0=start,
-            p=np.concatenate([*parameters, growth.gain, growth.per_x, growth.constant]),
+            p=np.concatenate([each.ravel() for each in parameters]),
             lbx=program.low,
             ubx=program.high,
-            lbg=np.r_[program.row_low, equal, cones - np.inf],
-            ubg=np.r_[program.row_high, equal, cones],
+            lbg=np.r_[program.row_low, cones - np.inf, equal],
+            ubg=np.r_[program.row_high, cones, equal],
         )
         point, verdict = result["x"].full().ravel(), self._solver.stats()["return_status"]
         # Any point that meets the constraints is a real plan, and its gap says how good it is.
-        s, x, t = point[self._variables]
-        rate = growth.gain * s * x / (growth.per_x * x + growth.constant + s + _SMOOTHING)
-        missed = (np.abs(t - rate) / np.maximum(t, 1.0)).max()
-        if max(program.violation(point), missed) <= FEASIBILITY_TOLERANCE:
+        missed = [program.violation(point), *(each.missed(point) for each in curves)]
+        if np.max(missed) <= FEASIBILITY_TOLERANCE:
             duals = result["lam_g"].full().ravel()[: len(program.row_low)]
             return Solution(Status.OPTIMAL, point, duals if "Solve" in verdict else None)
         status = Status.INFEASIBLE if verdict == "Infeasible_Problem_Detected" else Status.FAILED

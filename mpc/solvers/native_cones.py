@@ -12,7 +12,7 @@ from scipy import sparse
 
 from mpc.solvers.conic_call import ConicCall
 from mpc.solvers.program import ConeProgram, Guess, Solution, Status
-from mpc.solvers.standard_form import cone_matrix, row_matrix
+from mpc.solvers.standard_form import cone_matrix, hessian_matrix, row_matrix
 
 # Each entry of a block: its row and column there, and which of (z, y₁, y₂) it holds.
 _ARROW = np.array([(0, 0, 0), (1, 1, 0), (2, 2, 0), (0, 2, 1), (2, 0, 1), (1, 2, 2), (2, 1, 2)])
@@ -38,7 +38,7 @@ class NativeCones:
 
     def solve(self, program: ConeProgram, guess: Guess) -> Solution:
         rows, cones = row_matrix(program), cone_matrix(program).tocoo()
-        side, size = cones.shape
+        (side, size), hessian = cones.shape, hessian_matrix(program)
         cone, part = np.divmod(cones.row.astype(np.intp), 3)
         entry, arrow = np.nonzero(part[:, None] == _ARROW[:, 2])
         places = (3 * cone[entry] + _ARROW[arrow, 1]) * side + 3 * cone[entry] + _ARROW[arrow, 0]
@@ -49,13 +49,14 @@ class NativeCones:
             column, row = np.divmod(np.unique(places), side)
             sparsities = {
                 "a": _sparsity(rows),
-                "h": casadi.Sparsity(size, size),
+                "h": _sparsity(hessian),
                 "q": _sparsity(blocks),
                 "p": casadi.Sparsity.triplet(side, side, row.tolist(), column.tolist()),
             }
             self._call = ConicCall(self._plugin, sparsities, _OPTIONS.get(self._plugin, {}))
         for name, values in (
             ("a", rows.data),
+            ("h", hessian.data),
             ("q", blocks.data),
             ("g", -program.gain),
             ("lbx", program.low),

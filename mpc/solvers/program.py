@@ -1,6 +1,6 @@
 """The cone program that every back end solves, and the check that every answer must pass.
 
-    maximise    gain · x + offset
+    maximise    gain · x + offset − Σ (u + v)²,   with u and v multiples of one variable each
     subject to  row_low <= A x <= row_high,    low <= x <= high,
                 t <= a b / (a + b)   for each cone, with t, a and b multiples of one variable each.
 
@@ -29,7 +29,8 @@ class Structure:
 
     `rows` and `columns` place the entries of A, sorted by column and then by row. `cones` is
     (3, cones): the variables behind a, b and t. `links` is (3, links): the entries that join two
-    of the problem's natural parts, and the numbers of those parts.
+    of the problem's natural parts, and the numbers of those parts. `squares` is (2, squares): the
+    variables behind u and v.
     """
 
     shape: tuple[int, int]
@@ -38,15 +39,23 @@ class Structure:
     cones: Indices
     binary: Flags
     links: Indices
+    squares: Indices
 
     @cached_property
     def column_starts(self) -> Indices:
         return self.columns.searchsorted(np.arange(self.shape[1] + 1))
 
+    @cached_property
+    def hessian_places(self) -> tuple[Indices, Indices]:
+        return pair_places(self.squares)
+
 
 @dataclass(frozen=True, eq=False)
 class ConeProgram:
-    """`cone_factors` is (2, cones): a and b are these multiples of their variables."""
+    """`cone_factors` is (2, cones): a and b are these multiples of their variables.
+
+    So are u and v by `square_factors`.
+    """
 
     structure: Structure
     entries: Floats
@@ -57,9 +66,16 @@ class ConeProgram:
     gain: Floats
     offset: float
     cone_factors: Floats
+    square_factors: Floats
 
     def objective(self, x: Floats) -> float:
-        return float(self.gain @ x) + self.offset
+        roots = (self.square_factors * x[self.structure.squares]).sum(axis=0)
+        return float(self.gain @ x - roots @ roots) + self.offset
+
+    @property
+    def hessian(self) -> Floats:
+        """The entries of the squares' Hessian, at the structure's `hessian_places`."""
+        return pair_hessian(self.square_factors, 1.0)
 
     def cone_terms(self, x: Floats) -> Floats:
         """(3, cones): a, b and t."""
@@ -80,6 +96,19 @@ class ConeProgram:
         bounds = np.maximum(self.low - x, x - self.high) / np.maximum(np.abs(x), 1.0)
         cones = (t - harmonic(a, b)) / np.maximum(t, 1.0)
         return float(np.concatenate([rows, bounds, cones]).max(initial=0.0))
+
+
+def pair_places(pairs: Indices) -> tuple[Indices, Indices]:
+    """The rows and columns of the 2 × 2 block of each of the (2, pairs) variables."""
+    u, v = pairs
+    return np.r_[u, v, u, v], np.r_[u, v, v, u]
+
+
+def pair_hessian(factors: Floats, weights: Floats | float) -> Floats:
+    """The Hessian of weights · (u + v)² at those places."""
+    weighted = 2 * weights * factors
+    mixed = weighted[0] * factors[1]
+    return np.concatenate([(weighted * factors).ravel(), mixed, mixed])
 
 
 def harmonic(a: Floats, b: Floats) -> Floats:

@@ -13,6 +13,11 @@ def row_matrix(program: ConeProgram) -> sparse.csc_array:
     )
 
 
+def hessian_matrix(program: ConeProgram) -> sparse.csc_array:
+    size = program.structure.shape[1]
+    return sparse.csc_array((program.hessian, program.structure.hessian_places), (size, size))
+
+
 def cone_matrix(program: ConeProgram) -> sparse.csr_array:
     """Three rows a cone, giving (u + v, u − v, 2t), where the first must bound the others' norm.
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from mpc.model.arrays import Floats, Indices, totals
 from mpc.solvers.conic_call import ConicCall, SparseLayout
-from mpc.solvers.program import ConeProgram, Structure
+from mpc.solvers.program import ConeProgram, Structure, pair_hessian, pair_places
 
 _QUICK = {
     "eps_abs": 1e-9,
@@ -92,7 +92,8 @@ class _Form:
         tangents = np.tile(np.arange(self._first_cone, self._first_extra), 3)
         self._rows = np.r_[structure.rows, tangents, self._first_extra + rows]
         self._columns = np.r_[structure.columns, a, b, t, columns]
-        self._hessian = SparseLayout((size, size), np.r_[a, b, a, b], np.r_[a, b, b, a])
+        places = np.hstack([pair_places(structure.cones[:2]), structure.hessian_places])
+        self._hessian = SparseLayout((size, size), *places)
         self._ones = np.ones(len(t))
 
     def _connect(self, options: Any, kept: Any = slice(None)) -> tuple[ConicCall, SparseLayout]:
@@ -105,10 +106,9 @@ class _Form:
         return np.concatenate([program.entries, tangents.ravel(), self._ones, *extra])
 
     def _set_objective(self, call: ConicCall, program: ConeProgram, point: Linearisation) -> None:
-        slopes = point.shares * program.cone_factors  # w = slopes[0] · x_a − slopes[1] · x_b
-        weighted = 2 * point.curvature * slopes
-        mixed = -weighted[0] * slopes[1]
-        hessian = np.concatenate([(weighted * slopes).ravel(), mixed, mixed])
+        of_w = point.shares * program.cone_factors
+        of_w[1] *= -1.0
+        hessian = np.concatenate([pair_hessian(of_w, point.curvature), program.hessian])
         call.inputs["h"][:] = self._hessian.store(hessian)
         np.negative(program.gain, out=call.inputs["g"])
 

@@ -9,7 +9,7 @@ from mpc.config.load import Config
 from mpc.errors import InputError
 from mpc.model.arrays import Flags, Indices
 from mpc.optimize.collocation import Grid
-from mpc.optimize.planner import Planner
+from mpc.optimize.continuous import ContinuousPlanner
 from mpc.optimize.switching.search import Watcher, search
 from mpc.optimize.switching.switchable import Switchable
 from mpc.optimize.switching.trials import Trials
@@ -36,7 +36,7 @@ def design(
     model, solver = config.model, config.settings.solver
     horizon = config.horizon() if trajectory else None
     situation = replace(situation_of(config, horizon), time_limit=time_limit)
-    planner = Planner(model, horizon, solver.name, solver.bounds)
+    planner = ContinuousPlanner(model, horizon, solver.name, solver.bounds)
     trials = Trials(planner, Switchable(model, situation.conditions, builds=True), situation)
     found = search(trials, Grid.of(horizon), solver.bounds == "tight", watcher)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpc.config.load import Config
-from mpc.model.arrays import SPECIES, Floats
+from mpc.model.arrays import Floats
 from mpc.model.horizon import Horizon
 from mpc.model.stability import decay_rate
 from mpc.optimize.planner import Planner
@@ -29,12 +29,12 @@ class PlanResult:
 
     @property
     def states(self) -> Floats:
-        """(steps + 1, 2, tanks): substrate and biomass at `times`."""
+        """(steps + 1, species, tanks) at `times`: substrate and biomass, or the reactions' species."""
         return self._plan.states
 
     @property
     def feeds(self) -> Floats:
-        """(steps, 2, tanks): substrate_in and biomass_in during each step."""
+        """(steps, species, tanks): each `<species>_in` during each step."""
         return self._plan.feeds
 
     @property
@@ -66,12 +66,12 @@ def situation_of(config: Config, horizon: Horizon | None) -> Situation:
     """What the config itself says of the start and of the future."""
     model = config.model
     if horizon is None:
-        return Situation(model.schedule.mean(), model.kinetics)
-    conditions = model.schedule.average(horizon.edges)
+        return Situation(model.schedule.mean(), model.reactions)
+    conditions = model.schedule.average(horizon.at(0.0).edges)
     if horizon.periodic:
-        return Situation(conditions, model.kinetics)
-    level = model.store.initial if model.store else None
-    return Situation(conditions, model.kinetics, config.initial_state(), store_level=level)
+        return Situation(conditions, model.reactions)
+    levels = model.stores.initial
+    return Situation(conditions, model.reactions, config.initial_state(), levels=levels)
 
 
 def summary_of(config: Config, best: Plan) -> dict[str, Any]:
@@ -86,15 +86,18 @@ def summary_of(config: Config, best: Plan) -> dict[str, Any]:
         "feeds": dict(zip(model.feed_signals, best.feeds[0][model.decided].tolist(), strict=True)),
         "pumps": dict(zip(model.pumps.names, best.pumps[0].tolist(), strict=True)),
         "supply_values": best.supply_values,
+        "gap_proven": best.proven,
+        "draws": dict(zip(model.draws.signals, best.draws[0].tolist(), strict=True)),
+        "violations": best.violations,
     }
 
 
 def steady_summary(config: Config, best: Plan) -> dict[str, Any]:
-    state = best.states[0]
-    names = (*SPECIES, *(f"{species}_in" for species in SPECIES), "biogas")
+    state, species = best.states[0], config.model.species
+    names = (*species, *(f"{name}_in" for name in species), "biogas")
     columns = np.vstack([state, best.feeds[0], best.biogas]).T.tolist()
     return {
-        "stable": decay_rate(best.conditions, config.model.kinetics, state) > 0,
+        "stable": decay_rate(best.conditions, config.model.reactions, state) > 0,
         "tanks": {
             tank: dict(zip(names, column, strict=True))
             for tank, column in zip(config.model.network.tanks, columns, strict=True)

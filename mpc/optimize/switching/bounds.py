@@ -22,23 +22,23 @@ _MOST_INFLOWS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class SwitchBounds:
-    """Each face is an inequality normal · (S, X) >= level, for every point and tank.
+    """Each face is an inequality normal · state >= level, for every point and tank.
 
-    There are six: S, X and Z = X + y S from below and from above. Growth leaves Z unchanged, so
-    its bounds are often far narrower than the other two imply.
+    Each species has one from below and one from above. So has Z = X + y S in the paper's plant:
+    growth leaves it unchanged, so its bounds are often far narrower than the other two imply.
     """
 
     states: StateBounds
     normals: Floats
-    """(faces, 2)"""
+    """(faces, species)"""
     levels: Floats
     """(faces, points, tanks)"""
     feed_high: Floats
-    """(steps, 2, tanks): the most that a feed can be, which is finite."""
+    """(steps, species, tanks): the most that a feed can be, which is finite."""
 
 
 def strongest_feeds(switchable: Switchable, grid: Grid) -> Floats:
-    """(steps, 2, tanks): each feed's max, or a whole supply in the least water that can enter."""
+    """(steps, species, tanks): each feed's max, or a whole supply in the least water that can enter."""
     conditions, model = switchable.closed, switchable.model
     water = conditions.water_in.copy()
     for tank in np.flatnonzero(switchable.inflow_varies & model.decided.any(axis=0)):
@@ -46,7 +46,7 @@ def strongest_feeds(switchable: Switchable, grid: Grid) -> Floats:
         cases = np.column_stack([switchable.closed_inflow[:, tank], gains])
         cases, case_of_step = np.unique(cases, axis=0, return_inverse=True)
         water[:, tank] = np.array([_least_inflow(case) for case in cases])[case_of_step]
-    spare = ratio(most_supply(grid, conditions, model.store)[..., None], water[:, None])
+    spare = ratio(most_supply(grid, conditions)[..., None], water[:, None])
     return np.clip(conditions.base + spare, conditions.lowest_feed, conditions.highest_feed)
 
 
@@ -58,12 +58,15 @@ def switch_bounds(
         unlimited = np.flatnonzero(np.isinf(feed_high).any(axis=0))
         names = ", ".join(f"{switchable.model.state_signals[at]}_in" for at in unlimited)
         raise InputError(f"choosing pipes or pumps needs a limit on each feed; give {names} a max")
-    conditions, kinetics = switchable.closed, situation.kinetics
+    conditions, reactions = switchable.closed, situation.reactions
     feed_low = conditions.lowest_feed
     box = lemma_2(grid, situation, feed_low, feed_high)
+    if not reactions.is_papers:
+        each, sides = np.eye(len(reactions.species)), np.hstack([box.low, -box.high])
+        return SwitchBounds(box, np.r_[each, -each], sides.swapaxes(0, 1), feed_high)
 
     # With unequal yields, Z can only gain under the least and only lose under the greatest.
-    yields = kinetics.biomass_yield
+    yields = reactions["yield"]
     normals = np.array([[1, 0], [0, 1], [yields.min(), 1], [-1, 0], [0, -1], [-yields.max(), -1]])
 
     def faces(low: Floats, high: Floats) -> Floats:
@@ -73,9 +76,9 @@ def switch_bounds(
     start = None
     if grid.has_start and situation.state is not None:
         start = normals @ situation.state
-    if grid.is_monotone and not kinetics.constant_biomass.any():
+    if grid.is_monotone and not reactions.holding.any():
         least = np.minimum(fed.min(axis=(1, 2)), np.inf if start is None else start.min(axis=1))
-        for face in (5,) if kinetics.decay.any() else (2, 5):
+        for face in (5,) if reactions.decay.any() else (2, 5):
             levels[face] = np.maximum(levels[face], least[face])
     if tight and grid.is_monotone:
         raised = _Tightening(switchable, grid, situation, normals, fed, start).run(levels)
@@ -116,9 +119,9 @@ class _Tightening:
     start: Floats | None
 
     def run(self, levels: Floats) -> Floats:
-        kinetics, (low_yield, high_yield) = self.situation.kinetics, self.normals[[2, 5], 0]
-        held = np.zeros((6, 1, len(kinetics.laws)), dtype=bool)
-        held[[1, 2, 4, 5]] = kinetics.constant_biomass
+        reactions, (low_yield, high_yield) = self.situation.reactions, self.normals[[2, 5], 0]
+        held = np.zeros((6, 1, len(reactions.fixed_biomass)), dtype=bool)
+        held[[1, 2, 4, 5]] = reactions.holding[0]
         for _ in range(_ROUNDS):
             before, net_inflow = levels, self._net_inflow(levels)
             ceiling = -np.roll(levels, 3, axis=0)
@@ -139,7 +142,7 @@ class _Tightening:
         """The least that each balance's left side can be, as a function of the level tried."""
         switchable, grid, network = self.switchable, self.grid, self.switchable.model.network
         closed, ends, (group, group_tank) = switchable.closed, switchable.ends, switchable.links
-        kinetics, volume = self.situation.kinetics, network.volume
+        reactions, volume = self.situation.reactions, network.volume
         shape = levels.shape
 
         # What no switch changes: the fixed pipes, and the step before.
@@ -155,9 +158,12 @@ class _Tightening:
             for level in levels
         ]
 
+        def growth(s: Floats, x: Floats) -> Floats:
+            return np.asarray(reactions.rate(s[:, None], x[:, None])[:, 0])
+
         (s_low, x_low), (s_high, x_high) = levels[:2], -levels[3:5]
-        slowest, fastest = kinetics.growth(s_low, x_low), kinetics.growth(s_high, x_high)
-        yields, decay = kinetics.biomass_yield, kinetics.decay
+        slowest, fastest = growth(s_low, x_low), growth(s_high, x_high)
+        yields, decay = reactions["yield"], reactions["decay"]
         # In each group, the first switch's end and the last: the same one, if it is alone.
         order = np.argsort(group.ravel(), kind="stable")
         edges = group.ravel()[order].searchsorted(np.arange(len(group_tank) + 1))
@@ -166,10 +172,10 @@ class _Tightening:
 
         def net_inflow(level: Floats) -> Floats:
             made = [
-                -kinetics.growth(level[0], x_high) / yields,
+                -growth(level[0], x_high) / yields,
                 slowest - decay * level[1],
                 -decay * np.minimum(x_high, level[2]),
-                kinetics.growth(-level[3], x_low) / yields,
+                growth(-level[3], x_low) / yields,
                 decay * x_low - fastest,
                 decay * x_low,
             ]
@@ -185,7 +191,7 @@ class _Tightening:
                 total = fixed - price * closed.derived_water
                 total[..., tanks] += np.add.reduceat(worst, starts, axis=2)
                 least = np.maximum(least, total)
-            if kinetics.constant_biomass.any():
+            if reactions.holding.any():
                 least[[2, 5]] = -np.inf
             return least
 

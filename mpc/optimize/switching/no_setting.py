@@ -41,7 +41,7 @@ def explain_no_setting(trials: Trials, grid: Grid, tight: bool) -> NoReturn:
         # The relaxation holds out a hope that the nearest miss disproves, and that one says why.
         if nearest := trials.best_relaxed or trials.latest:
             try:
-                trials.planner.plan_as_set(nearest.situation)
+                trials.planner.plan(nearest.situation)
             except InfeasibleError as error:
                 raise InfeasibleError(f"no {what} works; with the nearest, {error}") from None
         raise SolverError(f"no solver found an answer for any {what}")

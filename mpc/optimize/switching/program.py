@@ -28,7 +28,9 @@ def switched_program(
     )
     trajectories = [rough_trajectory(grid, each, model.decided) for each in (situation, all_open)]
     either = Trajectory(
-        np.vstack([s.states for s in trajectories]), np.vstack([s.growth for s in trajectories])
+        np.vstack([each.states for each in trajectories]),
+        np.vstack([each.growth for each in trajectories]),
+        situation.conditions.draws,
     )
     bounds = switch_bounds(switchable, grid, situation, feed_high, tight)
     binaries = state_binaries(builder, grid, switchable, situation.pump_run_time)

@@ -14,12 +14,11 @@ import numpy as np
 
 from mpc.model.arrays import Flags, Floats
 from mpc.model.conditions import WATER
-from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME
 from mpc.optimize.builder import Builder
 from mpc.optimize.collocation import Grid
+from mpc.optimize.continuous import ContinuousPlanner
 from mpc.optimize.draft import discounted
-from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.switching.rules import state_binaries
 from mpc.optimize.switching.switchable import Switchable
@@ -39,13 +38,11 @@ _PROOF_SECONDS = 15.0
 class PumpPlanner:
     """In a loop (`soft`) it only improves the schedule; otherwise it also bounds all schedules."""
 
-    def __init__(
-        self, planner: Planner, model: Gradostat, grid: Grid, tight: bool, soft: bool
-    ) -> None:
-        self._planner, self._model, self._grid = planner, model, grid
-        self._tight, self._soft = tight, soft
+    def __init__(self, planner: ContinuousPlanner) -> None:
+        self._planner, self._model, self._grid = planner, planner.model, planner.grid
+        self._tight, self._soft = planner.tight, planner.soft
         self._last: Flags | None = None
-        flips = _stretches(grid.steps, len(model.pumps.names), 4 if soft else 16)
+        flips = _stretches(self._grid.steps, len(self._model.pumps.names), 4 if self._soft else 16)
         self._flips, self._in_turn = flips, cycle(flips)
 
     def plan(self, situation: Situation) -> Plan:
@@ -66,7 +63,7 @@ class PumpPlanner:
             return search(trials, self._grid, self._tight).plan
         if trials.best is None:
             # Every solve failed, and this one says why.
-            return self._planner.plan_as_set((trials.latest or trials).situation)
+            return self._planner.plan((trials.latest or trials).situation)
         self._last = trials.best.setting
         return trials.plan_of(trials.best)
 
@@ -189,8 +186,7 @@ class _Improvement:
         real, switchable, grid = trial.real, self._trials.switchable, self._grid
         if real is None or real.solution.row_duals is None:
             return np.zeros(self._on.shape)
-        rows, scaling = real.problem.balance_rows, real.problem.scaling
-        price = real.solution.row_duals[rows] / scaling.rows[rows] * scaling.objective
+        price = real.prices_of(real.problem.balance_rows)
         ends, at = switchable.ends, grid.step_of_point
         here = real.trajectory.states[..., ends]
         brought = switchable.exchange[at, None] * (here[:, :, ::-1] - here)

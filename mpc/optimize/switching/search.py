@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from mpc.errors import SolverError
-from mpc.model.arrays import BIOMASS, Flags, Floats, Indices
+from mpc.model.arrays import Flags, Floats, Indices
 from mpc.optimize.collocation import Grid
-from mpc.optimize.planner import SAME_VALUE
 from mpc.optimize.problem import Problem
+from mpc.optimize.reading import SAME_VALUE
 from mpc.optimize.situation import Plan
 from mpc.optimize.switching.bounds import strongest_feeds
 from mpc.optimize.switching.designs import all_designs, climb
@@ -194,12 +194,13 @@ class _Searcher:
             return -np.inf if trial.relaxed.solution.status is Status.INFEASIBLE else np.inf
         # With nothing left to decide, the one positive equilibrium is all that the plant can do.
         # The paper shows there is but one where X + y S is conserved.
-        kinetics, real = trial.situation.kinetics, trial.real
-        conserved = not kinetics.decay.any() and np.ptp(kinetics.biomass_yield) == 0
+        reactions, real = trial.situation.reactions, trial.real
+        conserved = not reactions.decay.any() and np.ptp(reactions["yield"]) == 0
+        conserved &= reactions.is_papers
         given = not self._grid.horizon and not self._switchable.model.decided.any()
         if given and conserved and real and real.solved:
-            biomass = real.trajectory.states[0, BIOMASS]
-            if (biomass > 1e-4 * real.scales.state[BIOMASS]).all():
+            alive = real.trajectory.states[0] > 1e-4 * real.scales.state
+            if alive[reactions.is_biomass].all():
                 return trial.value
         return trial.relaxed.objective
 

@@ -14,14 +14,15 @@ class Switches(Binaries):
     bounds: SwitchBounds
 
     def products(self, states: Indices, scale: Floats) -> Indices:
-        """(points, 2, 2, switches): λ times S and X at each end, exactly so for a whole λ."""
+        """(points, species, 2, switches): λ times the states at each end, exactly so for a whole λ."""
         return self._multiply(states, scale, self.bounds.normals, self.bounds.levels)
 
     def unreacted_products(self, states: Indices, scale: Floats) -> Indices:
         """The same for the states there would be if nothing grew, which only the feeds bound."""
-        levels = np.zeros((4, *states[:, 0].shape))
-        levels[2:] = -self.bounds.feed_high.max(axis=(0, 2))[:, None, None]
-        return self._multiply(states, np.tile(scale, (2, 1)), np.r_[np.eye(2), -np.eye(2)], levels)
+        species = states.shape[1]
+        levels, each = np.zeros((2 * species, *states[:, 0].shape)), np.eye(species)
+        levels[species:] = -self.bounds.feed_high.max(axis=(0, 2))[:, None, None]
+        return self._multiply(states, np.tile(scale, (species, 1)), np.r_[each, -each], levels)
 
     def _multiply(self, states: Indices, scale: Floats, normals: Floats, levels: Floats) -> Indices:
         """Products by linear rows.
@@ -33,7 +34,7 @@ class Switches(Binaries):
         builder, switchable, at = self.builder, self.switchable, self.grid.step_of_point
         ends, (group, group_tank) = switchable.ends, switchable.links
         on = self.on[at][:, None]
-        products = builder.variables((len(states), 2, *ends.shape), scale[:, ends])
+        products = builder.variables((*states.shape[:2], *ends.shape), scale[:, ends])
         water, gain = switchable.closed.derived_water[at], switchable.water_gain[at]
         for normal, level in zip(normals, levels, strict=True):
             when_open = builder.rows((len(states), *ends.shape), low=0.0)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpc.model.arrays import Flags
-from mpc.optimize.planner import SAME_VALUE, Planner
+from mpc.optimize.continuous import ContinuousPlanner
+from mpc.optimize.reading import SAME_VALUE
 from mpc.optimize.relaxation import Answer
 from mpc.optimize.situation import Plan, Situation
 from mpc.optimize.switching.switchable import Switchable
@@ -19,7 +20,6 @@ class Trial:
     setting: Flags
     situation: Situation
     relaxed: Answer
-    error: float
     real: Answer | None
 
     @property
@@ -36,7 +36,9 @@ class Trial:
 class Trials:
     """`best` leads under the true kinetics and `best_relaxed` under the relaxation."""
 
-    def __init__(self, planner: Planner, switchable: Switchable, situation: Situation) -> None:
+    def __init__(
+        self, planner: ContinuousPlanner, switchable: Switchable, situation: Situation
+    ) -> None:
         self.planner, self.switchable, self.situation = planner, switchable, situation
         self.best: Trial | None = None
         self.best_relaxed: Trial | None = None
@@ -54,11 +56,11 @@ class Trials:
     def attempt(self, setting: Flags, margin: float = SAME_VALUE) -> Trial:
         """Value a setting. It becomes the best if it gains more than the share `margin`."""
         situation = replace(self.situation, conditions=self.switchable.under(setting))
-        relaxed, error = self.planner.relax(situation)
+        relaxed = self.planner.relax(situation)
         to_beat, real = self.value_to_beat(margin), None
         if relaxed.solved and relaxed.objective > to_beat:
-            real = self.planner.realise(situation, relaxed, error)
-        trial = self.latest = Trial(setting, situation, relaxed, error, real)
+            real = self.planner.realise(situation, relaxed)
+        trial = self.latest = Trial(setting, situation, relaxed, real)
         leads = trial.value > to_beat
         if leads:
             self.best = trial
@@ -71,6 +73,4 @@ class Trials:
 
     def plan_of(self, trial: Trial) -> Plan:
         assert trial.real is not None
-        return self.planner.read(
-            trial.situation, trial.relaxed, trial.real, trial.error, self.started
-        )
+        return self.planner.read(trial.relaxed, trial.real, self.started)

@@ -1,0 +1,111 @@
+"""Retention time and loading, which hold on the mean of the day up to each step's end."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mpc.model.arrays import Floats, Indices, ratio
+from mpc.model.gradostat import Gradostat
+from mpc.model.horizon import HOUR
+from mpc.optimize.collocation import Grid
+from mpc.optimize.draft import Draft, Unknowns
+from mpc.optimize.situation import Situation
+from mpc.optimize.state_limits import Limited
+
+
+class _Rate(NamedTuple):
+    """Of each limited tank: given + per_draw · draws + per_dose · doses, which `most` limits."""
+
+    key: str
+    tanks: Indices
+    most: Floats
+    given: Floats
+    """(steps, tanks)"""
+    per_draw: Floats
+    """(steps, tanks, draws)"""
+    per_dose: Floats
+    """(tanks, decided feeds)"""
+
+
+def daily_limits(draft: Draft, unknowns: Unknowns) -> None:
+    if not draft.model.limits_daily_means:
+        return
+    builder, grid, situation = draft.builder, draft.grid, draft.situation
+    shares, past_shares = _shares(grid, situation)
+    # Which steps may count towards which, wherever the grid's edges fall today.
+    usual = grid.usual_edges
+    mean, step = np.nonzero(np.tril(usual[1:, None] - usual[1:] < 1 + 1.001 * HOUR))
+    for rate in _rates(draft.model, situation):
+        settled = shares @ rate.given + past_shares @ _past(rate, situation)
+        rows = builder.rows(settled.shape, high=rate.most - settled)
+        share = shares[mean, step][:, None]
+        tank, draw = draft.model.network.through_per_draw.T[rate.tanks].nonzero()
+        per_draw = rate.per_draw[step][:, tank, draw]
+        builder.add(rows[mean][:, tank], share * per_draw, unknowns.draws[step][:, draw])
+        tank, dose = rate.per_dose.nonzero()
+        builder.add(rows[mean][:, tank], share, unknowns.doses[step][:, dose])
+        if draft.soft:
+            builder.add(rows, -1.0, draft.slack(rows.shape, rate.most))
+
+
+def daily_levels(
+    model: Gradostat, grid: Grid, situation: Situation, draws: Floats, doses: Floats
+) -> Iterator[Limited]:
+    """A plan's daily means, of the water and the mass for each m3 of tank, against their limits."""
+    if not model.limits_daily_means:
+        return
+    shares, past_shares = _shares(grid, situation)
+    for rate in _rates(model, situation):
+        planned = (
+            rate.given + (rate.per_draw * draws[:, None]).sum(axis=2) + doses @ rate.per_dose.T
+        )
+        level = shares @ planned + past_shares @ _past(rate, situation)
+        names = [f"{model.network.tanks[tank]}.{rate.key}" for tank in rate.tanks]
+        volume = model.network.volume[rate.tanks]
+        level, most = level / volume, np.broadcast_to(rate.most / volume, level.shape)
+        if rate.key == "min_retention":
+            level, most = -ratio(1.0, level, np.inf), -1 / most  # In days, of which more is better.
+        yield Limited(names, level, most)
+
+
+def _rates(model: Gradostat, situation: Situation) -> Iterator[_Rate]:
+    conditions, network = situation.conditions, model.network
+    species, dosed_tank = model.decided.nonzero()
+    if len(tanks := np.flatnonzero(model.min_retention)):
+        through = conditions.entering + network.entering(conditions.flow)
+        given = through - conditions.draws @ network.through_per_draw
+        per_draw = np.tile(network.through_per_draw.T[tanks], (len(given), 1, 1))
+        most, no_doses = (network.volume / model.min_retention.clip(1e-30)), np.zeros(len(species))
+        yield _Rate(
+            "min_retention",
+            tanks,
+            most[tanks],
+            given[:, tanks],
+            per_draw,
+            np.tile(no_doses, (len(tanks), 1)),
+        )
+    if len(tanks := np.flatnonzero(np.isfinite(model.max_loading))):
+        food = ~model.reactions.is_biomass
+        given = conditions.water_in * conditions.base[:, food].sum(axis=1)
+        per_draw = conditions.drawn_contents[:, food].sum(axis=1)[:, None] * network.fed_by.T[tanks]
+        per_dose = 1.0 * (dosed_tank == tanks[:, None]) * food[species]
+        most = (model.max_loading * network.volume)[tanks]
+        yield _Rate("max_loading", tanks, most, given[:, tanks], per_draw, per_dose)
+
+
+def _shares(grid: Grid, situation: Situation) -> tuple[Floats, Floats]:
+    """Of each step, and of each past period, in the day up to each step's end, as far as known."""
+    recent = 0 if situation.recent_draws is None else len(situation.recent_draws)
+    edges = np.r_[np.arange(-recent, 0) * grid.durations[0], grid.edges]
+    ends = grid.edges[1:, None]
+    overlap = np.maximum(np.minimum(edges[1:], ends) - np.maximum(edges[:-1], ends - 1), 0.0)
+    shares = overlap / overlap.sum(axis=1, keepdims=True)
+    return shares[:, recent:], shares[:, :recent]
+
+
+def _past(rate: _Rate, situation: Situation) -> Floats:
+    """(periods, tanks), with all but the draws as they are now."""
+    if situation.recent_draws is None:
+        return np.zeros((0, len(rate.tanks)))
+    return np.asarray(rate.given[0] + np.nan_to_num(situation.recent_draws) @ rate.per_draw[0].T)

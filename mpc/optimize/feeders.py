@@ -1,0 +1,83 @@
+"""What the feeders do to the balances, beyond what they would at the assumed flows q̄.
+
+What a feeder brings is linear in its flow q. What it washes on is q times a concentration c, and
+
+    q c = q̄ c + (q − q̄) c̄ + (q − q̄) (c − c̄).
+
+The transport has the first term. The last is left out, except by the local solver.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mpc.model.arrays import Floats, Indices
+from mpc.model.network import Network
+from mpc.optimize.draft import Draft, Unknowns
+
+
+@lru_cache(maxsize=4)
+def washing(network: Network) -> tuple[Indices, Indices, Indices, Floats]:
+    """Terms (draw, into, out of, water): a unit of the draw brings water of one tank to another.
+
+    Where the two tanks are one, the water is negative: it is what leaves.
+    """
+    water = np.zeros((len(network.draws), network.size, network.size))
+    np.add.at(water, (slice(None), network.target, network.source), network.flow_per_draw)
+    each = np.arange(network.size)
+    water[:, each, each] -= network.through_per_draw
+    draw, into, out_of = water.nonzero()
+    return draw, into, out_of, water[draw, into, out_of]
+
+
+def feeding(draft: Draft, unknowns: Unknowns, balances: Indices) -> None:
+    builder, network, at = draft.builder, draft.model.network, draft.grid.step_of_point
+    conditions = draft.situation.conditions
+    assert draft.about is not None
+
+    def gain(tanks: Indices, draws: Indices, per_flow: Floats) -> None:
+        rows = balances[..., tanks]
+        builder.add(rows, -per_flow, unknowns.draws[at][:, None, draws])
+        builder.add_constant(rows, per_flow * conditions.draws[at][:, None, draws])
+
+    draw, tank = network.fed_by.nonzero()
+    gain(tank, draw, conditions.drawn_contents[at][..., draw])
+    draw, into, out_of, water = washing(network)
+    gain(into, draw, water * draft.about.states[..., out_of])
+    draw, tank = network.water_in_per_draw.nonzero()
+    if len(draw):
+        gain(tank, draw, network.water_in_per_draw[draw, tank] * conditions.base[at][..., tank])
+    _no_negative_water(draft, unknowns.draws)
+
+
+def exact_washing(draft: Draft, unknowns: Unknowns, balances: Indices) -> Indices:
+    """Add the last term, with a variable for each q c. Returns q, c and those, (3, products)."""
+    builder, at, about = draft.builder, draft.grid.step_of_point, draft.about
+    assert about is not None
+    draw, into, out_of, water = washing(draft.model.network)
+    flows, states = unknowns.draws[at][:, None, draw], unknowns.states[..., out_of]
+    assumed, held = draft.situation.conditions.draws[at][:, None, draw], about.states[..., out_of]
+    scale = draft.model.draw_scale[draw] * draft.scales.state[:, out_of]
+    products, rows = builder.variables(states.shape, scale, -np.inf), balances[..., into]
+    builder.add(rows, -water, products)
+    builder.add(rows, water * held, flows)
+    builder.add(rows, water * assumed, states)
+    builder.add_constant(rows, -water * assumed * held)
+    return np.array(np.broadcast_arrays(flows, states, products)).reshape(3, -1)
+
+
+def _no_negative_water(draft: Draft, flows: Indices) -> None:
+    """A tank stays full: no feeder takes more from it than arrives, nor brings more than leaves."""
+    builder, network, conditions = draft.builder, draft.model.network, draft.situation.conditions
+    overflowing = np.zeros(len(network.pipes))
+    overflowing[network.overflows] = 1.0
+    leaving = network.through_per_draw - network.leaving(network.flow_per_draw * (1 - overflowing))
+    per_draw = np.where(network.inflow_given, leaving, network.water_in_per_draw)
+    if not (tanks := (per_draw < 0).any(axis=0)).any():
+        return
+    spare = conditions.derived_water + network.leaving(conditions.flow * overflowing)
+    rows = builder.rows(spare[:, tanks].shape, low=(conditions.draws @ per_draw - spare)[:, tanks])
+    builder.add(rows[..., None], per_draw.T[tanks], flows[:, None])
+    if draft.soft:
+        size = (draft.model.draw_scale @ np.abs(per_draw))[tanks]
+        builder.add(rows, 1.0, draft.slack(rows.shape, 0.1 * size))

@@ -1,0 +1,169 @@
+"""From the solvers' answers to a `Plan`."""
+
+import time
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from mpc.model.arrays import Flags, Floats, ratio
+from mpc.model.conditions import WATER, Conditions
+from mpc.optimize.daily_means import daily_levels
+from mpc.optimize.draft import Draft
+from mpc.optimize.relaxation import Answer
+from mpc.optimize.situation import Plan
+from mpc.optimize.state_limits import Limited, limited_levels
+from mpc.optimize.stocks import coasting, start_levels
+from mpc.optimize.water import supply_violations
+
+EXACT = 1e-5
+"""The exactness error up to which the relaxed decisions are used as they are."""
+SAME_VALUE = 1e-7
+"""Objectives that differ by a smaller share than this are equal to the solvers."""
+_SLIGHT = 1e-2
+# A scaled decision below this is the solver's way of writing 0.
+_DUST = 1e-8
+# A limit is broken when it is passed by the first share, and binds within the second.
+_UNSEEN, _NEAR = 1e-5, 1e-2
+
+
+def read_plan(relaxed: Answer, real: Answer, started: float, start_costs: float = 0.0) -> Plan:
+    """`started` is the `perf_counter` at which the work began."""
+    draft, unknowns, values = real.draft, real.problem.unknowns, np.maximum(real.values, 0.0)
+    grid, model, situation = draft.grid, draft.model, draft.situation
+    conditions = situation.assuming(_draws(real)).conditions
+    doses = np.zeros(conditions.base.shape)
+    doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > _DUST)
+    feeds = conditions.base + ratio(doses, conditions.water_in[:, None])
+    feeds = np.minimum(np.maximum(feeds, conditions.lowest_feed), conditions.highest_feed)
+    growth = grid.mean_by_step(values[unknowns.growth])
+    biogas = situation.reactions.biogas(growth) * model.network.volume
+
+    objective, bound = real.objective - start_costs, relaxed.objective
+    # An objective near 0, such as a set point that is met, is judged against its usual size.
+    usual = real.problem.scaling.objective * model.network.size * grid.steps
+    size = max(abs(bound), abs(objective), 1e-3 * usual)
+    if 0 < objective - bound <= EXACT * max(size, 0.1 * usual):
+        bound = objective  # The two solvers' tolerances, not a real excess.
+    error = relaxed.exactness_error
+    repaired = error > EXACT
+    if repaired and error < _SLIGHT and bound - objective <= SAME_VALUE * size:
+        # Slack that costs nothing is below the solver's notice, as in a tank whose leftovers
+        # are all converted downstream. The repaired point is then a relaxed optimum too.
+        error = real.exactness_error
+
+    nodes = values[unknowns.nodes]
+    limited = list(limited_levels(grid, conditions, nodes)) if model.limited_states.any() else []
+    limited += daily_levels(model, grid, situation, conditions.draws, doses[:, model.decided])
+    levels, spills = _stocks(real, conditions, doses)
+    broken = _violations(limited)
+    if len(model.draws):
+        broken |= _works_violations(draft, conditions, spills)
+    if model.limited_supplies[WATER]:
+        broken |= supply_violations(conditions)
+    return Plan(
+        conditions,
+        grid.edges,
+        nodes[grid.node_of_edge],
+        feeds,
+        biogas if situation.gas_bias is None else biogas + situation.gas_bias,
+        relaxed_objective=bound,
+        objective=objective,
+        gap=max(bound - objective, 0.0) / size,
+        exactness_error=error,
+        solver=relaxed.solver,
+        solve_seconds=time.perf_counter() - started,
+        repaired=repaired,
+        violations=broken,
+        supply_values=_supply_values(real),
+        proven=not model.draws.is_feeder.any(),
+        needed_ipopt=real.solver == "ipopt",
+        levels=levels,
+        spills=np.maximum(spills, 0.0),
+        stock_values=real.stock_values,
+        binding=dict(_binding(draft, conditions, limited, levels)) if len(model.draws) else {},
+    )
+
+
+def _draws(real: Answer) -> Floats:
+    """Within their ranges, and exactly at an end that the solver only came very near."""
+    conditions, flows = real.draft.situation.conditions, real.trajectory.draws
+    if not flows.size:
+        return flows
+    near = 1e2 * _DUST * real.draft.model.draw_scale
+    flows = np.where(flows > conditions.draw_max - near, conditions.draw_max, flows)
+    return np.where(flows < conditions.draw_min + near, conditions.draw_min, flows)
+
+
+def _stocks(real: Answer, conditions: Conditions, doses: Floats) -> tuple[Floats, Floats]:
+    """The levels at the edges, and the spills a day, with nothing spilt before a store is full."""
+    draft, stores = real.draft, real.draft.model.stores
+    durations = draft.grid.durations
+    if not len(stores):
+        return np.zeros((len(durations) + 1, 0)), np.zeros((len(durations), 0))
+    net = conditions.deliveries - conditions.draws @ conditions.network.drawn_from
+    net += np.outer(real.counted_gas, stores.is_holder)
+    net -= doses.sum(axis=2)[:, stores.dosed] * (stores.dosed >= 0)
+    if draft.grid.horizon is None:
+        return np.tile(stores.initial, (2, 1)), net
+    start = start_levels(draft.situation.levels, stores.capacity)
+    if not draft.grid.has_start:
+        start = real.values[real.problem.levels[-1]]
+    levels, spilt = coasting(stores.capacity, start, net, durations)
+    spilt[np.abs(spilt) < 10 * _UNSEEN * stores.capacity] = 0.0
+    return np.vstack([start, levels]), spilt / durations[:, None]
+
+
+def _violations(limited: Iterable[Limited]) -> dict[str, float]:
+    found = {}
+    for names, level, limit in limited:
+        excess = (level - limit).max(axis=0)
+        for at in np.flatnonzero(excess > _UNSEEN * np.abs(level.max(axis=0)) + 1e-12):
+            found[names[at]] = float(excess[at])
+    return found
+
+
+def _works_violations(draft: Draft, conditions: Conditions, spills: Floats) -> dict[str, float]:
+    model, stores = draft.model, draft.model.stores
+    unmet = (conditions.demand - conditions.draws).max(axis=0)
+    found = {
+        f"{model.draws.names[at]}.demand": float(unmet[at])
+        for at in np.flatnonzero(unmet > _NEAR * model.draw_scale)
+    }
+    spilt = draft.grid.durations @ np.maximum(spills, 0.0)
+    for at in np.flatnonzero(stores.must_take & (spilt > _NEAR * stores.capacity)):
+        found[f"{stores.names[at]}.capacity"] = float(spilt[at])
+    return found
+
+
+def _binding(
+    draft: Draft, conditions: Conditions, limited: list[Limited], levels: Floats
+) -> Iterator[tuple[str, Flags]]:
+    model, stores, draws = draft.model, draft.model.stores, draft.model.draws
+    near, flows, caution = _NEAR * stores.capacity, conditions.draws, draft.situation.draw_caution
+    most = np.maximum(conditions.draw_max, model.draw_scale * draws.switches * (flows == 0))
+    found = [
+        *(
+            (names, (level >= limit - _NEAR * np.abs(level)) & np.isfinite(level))
+            for names, level, limit in (each for each in limited if np.isfinite(each.limit).any())
+        ),
+        ([f"{name}.full" for name in stores.names], levels[1:] > stores.most - near),
+        ([f"{name}.empty" for name in stores.names], levels[1:] < stores.least + near),
+        ([f"{name}.max" for name in draws.signals], flows >= (1 - _NEAR) * most),
+    ]
+    if caution is not None:
+        found.append(([f"{name}.caution" for name in draws.names], flows >= (1 - _NEAR) * caution))
+    for names, binds in found:
+        by_step = binds.reshape(draft.grid.steps, -1, len(names)).any(axis=1) if names else binds
+        yield from ((names[at], by_step[:, at]) for at in np.flatnonzero(by_step.any(axis=0)))
+
+
+def _supply_values(answer: Answer) -> dict[str, float]:
+    """The gain for one more kg of a supply, spread evenly over the horizon."""
+    model, days = answer.draft.model, answer.draft.grid.edges[-1]
+    if answer.solution.row_duals is None:
+        return {}
+    return {
+        model.supplies[species]: float(answer.prices_of(rows).sum() / days)
+        for species, rows in answer.problem.supply_rows.items()
+        if model.limited_supplies[species]
+    }
