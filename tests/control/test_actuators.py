@@ -153,6 +153,6 @@ def test_an_unmeasured_store_is_reckoned_from_deliveries_and_doses(tmp_path):
     read = bench.simulator.read
     bench.simulator.read = lambda: {n: r for n, r in read().items() if n != "store.level"}
     for _ in range(8):
-        truth = bench.simulator.twin.store_level
-        assert bench.step().store_level == pytest.approx(truth, abs=1e-6)
+        truth = bench.simulator.twin.levels[0]
+        assert bench.step().levels[0] == pytest.approx(truth, abs=1e-6)
     assert truth < 5

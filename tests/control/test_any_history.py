@@ -122,7 +122,7 @@ class History(RuleBasedStateMachine):
 
     def step(self, days=1.0):
         bench, twin = self.bench, self.bench.simulator.twin
-        time, stock, before = twin.time, twin.store_level + DELIVERIES, bench.simulator.values()
+        time, stock, before = twin.time, twin.levels[0] + DELIVERIES, bench.simulator.values()
         self.past = [*(each for each in self.past if each[0] > time - 0.85), (time, before)]
         self.record = bench.step(days)
         self.modes.add(self.record.mode)

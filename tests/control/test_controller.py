@@ -87,7 +87,7 @@ def test_outside_a_dated_series_an_alarm_stands_and_nothing_is_delivered(tmp_pat
     problems = [controller.step(day, READINGS).alarms.get("forecast") for day in (-1, 2, 3)]
     assert "begins only at 2024-07-01" in problems[0] and problems[1] is None
     assert "ended at 2024-07-04" in problems[2]
-    assert Forecaster(config).conditions(1.5, {}).deliveries[:3] == pytest.approx([2.5, 1.5, 0])
+    assert Forecaster(config).conditions(1.5, {}).deliveries[:3, 0] == pytest.approx([2.5, 1.5, 0])
     assert any("ended at 2024-07-04" in warning for warning in inspect(config).warnings)
 
 

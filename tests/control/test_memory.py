@@ -87,6 +87,6 @@ def test_time_away_counts_against_a_store_that_is_not_measured(tmp_path):
     for away in (5, 30):
         bench.step(away)
         bench.restart()
-        truth = bench.simulator.twin.store_level
-        assert bench.step().store_level == pytest.approx(truth, abs=1e-6)
+        truth = bench.simulator.twin.levels[0]
+        assert bench.step().levels[0] == pytest.approx(truth, abs=1e-6)
     assert truth == 0

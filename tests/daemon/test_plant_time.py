@@ -87,7 +87,7 @@ def test_a_clock_that_is_corrected_is_followed_and_alarmed_and_ages_nothing(site
     record = site.step()
     assert record.time == pytest.approx(4.5)
     assert f"{-wrong:+} d" in site.daemon.clock_problem
-    assert record.store_level == pytest.approx(49, abs=0.01)
+    assert record.levels[0] == pytest.approx(49, abs=0.01)
     assert record.written[FEEDS[0]] == pytest.approx(first.written[FEEDS[0]] + 0.05, abs=1e-6)
     for _ in range(10):
         site.step()
@@ -102,7 +102,7 @@ def test_a_boot_with_a_slow_clock_keeps_the_memory_and_counts_the_time_away_late
     assert "begins only" in site.step(0).alarms["forecast"]
     assert "behind" in site.daemon.clock_problem
     site.wrong = 0
-    assert site.step().store_level == pytest.approx(44, abs=0.01)
+    assert site.step().levels[0] == pytest.approx(44, abs=0.01)
 
 
 def test_a_renewed_series_with_a_later_start_is_no_jump_in_time(site):
@@ -112,5 +112,5 @@ def test_a_renewed_series_with_a_later_start_is_no_jump_in_time(site):
     site.day += 1
     site.restart(memory)
     record = site.step(0)
-    assert (record.time, record.store_level) == pytest.approx((1.5, 49), abs=0.01)
+    assert (record.time, record.levels[0]) == pytest.approx((1.5, 49), abs=0.01)
     assert site.daemon.clock_problem is None

@@ -33,16 +33,16 @@ def four_tanks(folder, feed=None, name="plant.yaml", **sections):
     for tank in data["tanks"].values():
         tank["biomass_in"] = dict(feed or tank["biomass_in"])
     path = folder / name
-    path.write_text(yaml.safe_dump(_merged(data, sections), sort_keys=False))
+    path.write_text(yaml.safe_dump(merged(data, sections), sort_keys=False))
     return path
 
 
-def _merged(old, new):
+def merged(old, new):
     """A key whose new value is None is removed."""
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return new
-    merged = old | {key: _merged(old.get(key), value) for key, value in new.items()}
-    return {key: value for key, value in merged.items() if value is not None}
+    both = old | {key: merged(old.get(key), value) for key, value in new.items()}
+    return {key: value for key, value in both.items() if value is not None}
 
 
 def opcua_section(endpoint, *more, **keys):

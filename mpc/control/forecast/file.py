@@ -103,7 +103,8 @@ class ForecastFile:
                 "name its columns as the series does"
             )
         if not faults and np.array_equal(schedule.varying, series.varying):
-            faults = list(water_faults(schedule, table))
+            # The series' constants hold the feeders' usual flows, which keep the tanks wet.
+            faults = list(water_faults(replace(schedule, constants=series.constants), table))
         if faults:
             raise InputError(f"{self._path}: {fault.message}" for fault in faults)
         self._prices = known_prices(groups["draw_price"], table)

@@ -1,0 +1,213 @@
+"""Every rule for a feed holds for a feeder and an engine, and the levels are kept without a plan."""
+
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+import pytest
+
+from mpc.control.loop import Loop
+from mpc.errors import SolverError
+from mpc.plants.opcua.data_types import BUILT_IN
+from mpc.telemetry.history import row_of
+from tests.support.scripted import Bench
+from tests.support.works import (
+    CAPACITY,
+    DRAWS,
+    ENGINE,
+    HOUR,
+    INFLOW,
+    SLUDGE,
+    WASTE,
+    small_works,
+)
+
+NO_ANSWER = SolverError("no answer")
+
+
+def engine(**keys):
+    return {"users": {"engine": keys}}
+
+
+def planning(bench, **draws):
+    """From now on, each plan has these values in all its steps."""
+    changes = {f"{signal}.assumed": draws[name] for signal in DRAWS if (name := signal.split(".")[0]) in draws}  # fmt: skip
+    bench.tamper = lambda plan: replace(plan, conditions=plan.conditions.with_channels(changes))
+
+
+def test_a_healthy_day_has_no_alarm_and_its_rows_add_up_to_what_was_earned(tmp_path):
+    bench = Bench(small_works(tmp_path))
+    records = bench.steps(24)
+    assert [(r.outcome, r.alarms, *r.written) for r in records if r.alarms or not r.plan] == []
+    power = np.array([record.written[ENGINE] for record in records])
+    dear = np.arange(24) % 12 >= 6
+    assert power[dear].sum() > 2 * power[~dear].sum()
+    starts = np.sum((power > 0) & (np.r_[0, power[:-1]] == 0))
+    rows = [row_of(record, bench.config.model).values for record in records]
+    earned = sum(row["revenue_rate"] * HOUR for row in rows)
+    assert earned == pytest.approx(power @ np.where(dear, 0.2, 0.05) - 5 * starts)
+    day = [[record.written[name] for name in DRAWS] for record in records]
+    bench.restart()
+    bench.step()
+    assert bench.situations[-1].recent_draws == pytest.approx(np.array(day))
+
+
+@pytest.mark.parametrize(("name", "by_hand"), [(ENGINE, 350), (WASTE, 3)])
+def test_a_draw_in_manual_is_planned_round_and_returns_without_a_bump(tmp_path, name, by_hand):
+    moves = {"feeders": {"waste_pump": {"max_move": 2}}, "gas": engine(max_move=20)}
+    by_hand_tags = {f"{name}.enable": 0, name: by_hand, f"{name}.actual": by_hand}
+    bench = Bench(small_works(tmp_path, **moves), **by_hand_tags)
+    record = bench.step()
+    assert record.written.keys() == set(DRAWS) - {name}
+    assert record.plan.draws[0, DRAWS.index(name)] == pytest.approx(by_hand)
+    bench.tags[f"{name}.enable"] = 1
+    written = bench.step().written[name]
+    assert 330 <= written <= 370 if name == ENGINE else written in (0, 7.2)
+
+
+def test_the_operators_limits_hold_also_when_set_during_the_solve(tmp_path):
+    bench = Bench(small_works(tmp_path), **{f"{ENGINE}.min": 400, f"{SLUDGE}.min": 300})
+    written = bench.step().written
+    assert written[ENGINE] >= 400 and written[SLUDGE] >= 300
+    bench.tags |= {f"{ENGINE}.min": 0, f"{ENGINE}.max": 600}
+    bench.tamper = lambda plan: bench.tags.update({f"{ENGINE}.max": 250}) or plan
+    assert bench.step().written[ENGINE] == 0
+
+
+@pytest.mark.parametrize("draws", [{"engine": 200}, {"waste_pump": 60}, {"sludge_pump": nan}])
+def test_a_plan_that_breaks_a_limit_is_rejected(tmp_path, draws):
+    bench = Bench(small_works(tmp_path))
+    planning(bench, **draws)
+    assert bench.step().outcome == "rejected"
+
+
+def test_no_plan_and_no_restart_stops_an_engine_within_its_min_run(tmp_path):
+    bench = Bench(small_works(tmp_path, supervisor={"hold": 0}))
+    planning(bench, engine=300)
+    running = [bench.step().written[ENGINE] > 0]
+    planning(bench, engine=0)
+    for _ in range(3):
+        bench.restart()
+        running.append(bench.step().written[ENGINE] > 0)
+    assert running == [True, True, True, False]
+
+
+def test_an_engine_gets_no_more_than_the_gas_that_there_is(tmp_path):
+    bench = Bench(small_works(tmp_path, gas={"holder": {"initial": 60}}))
+    planning(bench, engine=600)
+    record = bench.step()
+    gas = max(record.estimate.biogas.sum(), record.plan.biogas[0].sum()) * HOUR
+    assert (record.outcome, record.written[ENGINE]) == ("ok", pytest.approx(2 * (60 + gas)))
+
+
+def test_a_float_tag_never_holds_less_than_min_running(tmp_path):
+    bench = Bench(
+        small_works(tmp_path, feeders={"waste_pump": {"min_running": 16.8, "max_move": 1}})
+    )
+    bench.representable = lambda _, value, toward: BUILT_IN[10].representable(value, toward, 24.0)
+    planning(bench, waste_pump=16.8)
+    assert 16.8 < bench.step().written[WASTE] < 16.8001
+    planning(bench, waste_pump=0)
+    assert bench.step().written[WASTE] == 0
+
+
+def test_restarts_within_a_period_neither_start_nor_move_what_has_a_move_limit(tmp_path):
+    bench = Bench(small_works(tmp_path, feeders={"waste_pump": {"max_move": 1}}))
+    planning(bench, waste_pump=0)
+    bench.step(1e-4)
+    bench.restart()
+    planning(bench, waste_pump=7.2)
+    assert bench.step().written.get(WASTE, 0) == 0
+
+
+@pytest.mark.parametrize("store", CAPACITY)
+@pytest.mark.parametrize(("share", "trusted"), [(1.02, 1), (-0.02, 1), (1.05, 0), (-0.05, 0)])
+def test_a_level_may_read_a_little_past_its_ends_and_never_costs_the_plan(
+    tmp_path, store, share, trusted
+):
+    bench = Bench(small_works(tmp_path), **{f"{store}.level": share * CAPACITY[store]})
+    record, at = bench.step(), list(CAPACITY).index(store)
+    assert (record.outcome, f"{store}.level" not in record.doubts) == ("ok", trusted)
+    believed = np.clip(share, 0, 1) * CAPACITY[store] if trusted else (50, 40, 300)[at]
+    assert record.levels[at] == believed
+
+
+def test_levels_that_are_not_read_are_reckoned(tmp_path):
+    bench = Bench(small_works(tmp_path))
+    bench.step()
+    bench.tags = dict.fromkeys((f"{store}.level" for store in CAPACITY), nan)
+    bench.steps(7)
+    bench.restart()
+    truth = bench.simulator.twin.levels.copy()
+    levels = bench.step().levels
+    assert levels[:2] == pytest.approx(truth[:2], abs=1e-6)
+    assert levels[2] == pytest.approx(truth[2], abs=60)
+
+
+def test_a_frozen_holder_level_is_found(tmp_path):
+    bench = Bench(small_works(tmp_path, simulator={"noise": {"holder.level": 0.005}}))
+    bench.tags["holder.level"] = bench.steps(9)[-1].levels[2]
+    assert bench.steps(12)[-1].doubts["holder.level"].flaw == "frozen"
+
+
+def test_a_bad_inflow_meter_gives_way_to_the_forecast(tmp_path):
+    bench = Bench(small_works(tmp_path, supervisor={"bridge": 0}), **{"sludge.inflow": 400})
+    assert bench.step().conditions.deliveries[0, 0] == 400
+    bench.tags["sludge.inflow"] = nan
+    record = bench.step()
+    assert (record.outcome, record.conditions.deliveries[0, 0]) == ("ok", INFLOW)
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {},
+        {"supervisor": {"hold": "11 h"}},
+        {"feeders": {"sludge_pump": {"fallback": 0, "max_move": 100}}, "gas": engine(fallback=600)},
+    ],
+)
+def test_without_a_plan_nothing_overflows_and_the_engine_follows_the_holder(tmp_path, sections):
+    bench = Bench(small_works(tmp_path, **sections))
+    bench.step()
+    planning(bench, sludge_pump=0, engine=600)
+    bench.step()
+    bench.fail_with(NO_ANSWER)
+    records, twin = bench.steps(72), bench.simulator.twin
+    assert records[-1].mode == "fallback"
+    assert (twin.refused[0], np.sum(twin.trips)) == (0, 0)
+    assert twin.flared < 0.01 * np.sum(twin.biogas)
+    assert np.sum(twin.starts[-1]) <= 15
+
+
+def test_a_fallback_leaves_no_burst_running_and_does_not_steer_by_a_lost_level(tmp_path):
+    bench = Bench(small_works(tmp_path, supervisor={"hold": 0, "bridge": 0}))
+    for flow in (0, 0, 0, 48):
+        planning(bench, waste_pump=flow)
+        bench.step()
+    bench.tags["holder.level"] = nan
+    record = bench.step()
+    assert (record.mode, set(record.written)) == ("fallback", {SLUDGE, WASTE})
+    assert record.written[WASTE] == pytest.approx(12)
+
+
+def test_a_refused_fall_of_the_engine_withholds_no_feeder(tmp_path):
+    bench = Bench(small_works(tmp_path, gas=engine(min_run=0)))
+    planning(bench, engine=600)
+    bench.step()
+    bench.refusing = {ENGINE}
+    planning(bench, engine=0, sludge_pump=480)
+    record = bench.step()
+    assert (record.outcome, record.written[SLUDGE]) == ("refused", 480)
+
+
+@pytest.mark.parametrize("actual", [None, 0])
+def test_an_engine_with_no_tag_is_advised_and_assumed_unless_it_shows_otherwise(tmp_path, actual):
+    bench = Bench(small_works(tmp_path))
+    bench.loop = Loop(bench.config, bench, active=True, planner=bench, advised=[ENGINE])
+    read, hidden = bench.read, {ENGINE} | ({f"{ENGINE}.actual"} if actual is None else set())
+    bench.read = lambda: {name: x for name, x in read().items() if name not in hidden}
+    bench.tags[f"{ENGINE}.actual"] = 0
+    planning(bench, engine=300)
+    for record in bench.steps(2):
+        assert (ENGINE in bench.sent, record.draws[2], record.alarms) == (False, 300, {})
+        assert record.acting_draws[2] == (300 if actual is None else 0)
