@@ -24,21 +24,25 @@ def held(column: Column, table: Table) -> Floats:
             raise ValueError(f"column {reference!r} of {path} holds no number; choose another")
         latest = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
         total += values[latest]
-    wrong = (np.abs(total) > 1e30) | ((total < 0) & (column.sign is not Sign.ANY))
+    wrong = (np.abs(total) > column.most) | ((total < 0) & (column.sign is not Sign.ANY))
     if wrong.any():
         row = int(wrong.argmax())
-        place = table.place(row, column.references[0])
+        amount = f"{total[row]:g} {column.dimension.unit}".strip()
+        hint = ", or state `unit: '%'`" if total[row] > column.most == 1 else ""
         raise ValueError(
-            f"{place} gives {total[row]:g} {column.dimension.unit} "
-            f"for column {' + '.join(column.references)}, which cannot be ({wrong.sum()} such "
-            "rows); correct the cell or empty it"
+            f"{table.place(row, column.references[0])} gives {amount} for column "
+            f"{' + '.join(column.references)}, which cannot be ({wrong.sum()} such rows); "
+            f"correct the cell or empty it{hint}"
         )
+    for part in column.times:
+        total *= held(part, table) if isinstance(part, Column) else part
     return total
 
 
 def unit_doubts(column: Column, table: Table) -> list[str]:
     """Warnings about units that the file gives and that were not used as they stand."""
-    return [doubt for name in column.references if (doubt := conversion(column, name, table).doubt)]
+    found = (conversion(part, name, table) for part in column.parts for name in part.references)
+    return [each.doubt for each in found if each.doubt]
 
 
 def _part(column: Column, reference: str, table: Table) -> Floats:

@@ -48,7 +48,8 @@ def shown_units(config: Config) -> dict[str, Unit]:
 def plant_timezone(config: Config) -> str | None:
     settings = config.settings
     sections = settings.series, settings.forecast, settings.log
-    return next((each.timezone for each in sections if each and each.timezone), None)
+    zones = (each.timezone for each in sections if each)
+    return next(filter(None, zones), settings.series.zone if settings.series else None)
 
 
 def written_at(config: Config, location: Location) -> Any:
@@ -67,7 +68,7 @@ def _own_unit(config: Config, name: str, locations: Iterable[Location]) -> Unit 
     for text in _spellings(config, name, locations):
         with suppress(ValueError):
             if text and dimension != units.DIMENSIONLESS:
-                size = units.unit_factor(text, dimension)
+                size = config.signals[name].factor_of(text)
                 return Unit(_priced(config, text) if dimension.priced else text, size)
     return None
 
@@ -84,7 +85,7 @@ def _spellings(config: Config, name: str, locations: Iterable[Location]) -> Iter
             yield written.get("unit")
             with suppress(ValueError):
                 yield config.table.unit(str(written["column"])) if config.table else None
-    if (column := settings.log.columns.get(name)) and column.scale == 1:
+    if (column := settings.log.columns.get(name)) and column.scale in (None, 1):
         yield column.unit
 
 

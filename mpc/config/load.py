@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from mpc.config.basis import mixed_bases
 from mpc.config.biology import cycle_faults, idle_species
 from mpc.config.build import (
     build_gradostat,
@@ -35,7 +36,7 @@ from mpc.config.salvage import Salvage, salvage
 from mpc.config.schema import SeriesSection, Settings
 from mpc.config.section import suggestion
 from mpc.config.sensing import estimation_faults
-from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults
+from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults, with_densities
 from mpc.config.species import species_faults, species_of, with_species
 from mpc.config.truth import simulator_faults
 from mpc.config.water import water_faults
@@ -151,12 +152,13 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     sound = Salvage(settings) if settings and not found else salvage(data, found, validate)
     plant = _build_plant(sound, data, table, faults) if sound else None
     currency, of_money = find_currency(data, table)
-    faults += of_money
+    of_bases, hinted_bases = mixed_bases(data, table)
+    faults += of_money + of_bases
     if settings is None or plant is None or faults or elsewhere:
         raise InputError(elsewhere + _messages(document, faults))
     model, sources, signals = plant
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
-    warnings = (*doubts(data, settings, table), *idle_species(settings, model))
+    warnings = (*doubts(data, settings, table), *idle_species(settings, model), *hinted_bases)
     notes = (*_messages(document, warnings), *(table.notes(used) if table else ()))
     return Config(path, document, settings, table, model, sources, signals, notes, currency)
 
@@ -203,7 +205,7 @@ def _build_plant(
     model = build_gradostat(settings, schedule)
     faults += cycle_faults(model.reactions)
     channels = (source for group in sources.values() for source in group)
-    signals = plant_signals(model, channels, settings.guards)
+    signals = with_densities(plant_signals(model, channels, settings.guards), settings)
     faults += guard_faults(settings.guards, signals)
     dimensions = {name: signal.dimension for name, signal in signals.items()}
     faults += signal_faults(settings.supervisor, settings.plant, dimensions)

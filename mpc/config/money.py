@@ -10,7 +10,7 @@ from mpc.config.section import entries
 from mpc.inputs.tables import Table
 from mpc.inputs.unit_names import currency_of, one_currency
 
-_PRICED_KEYS = ("price", "cost", "start_cost")
+_PRICED_KEYS = ("price", "cost", "start_cost", "budget")
 
 
 def find_currency(data: dict[str, Any], table: Table | None) -> tuple[str | None, list[Fault]]:

@@ -5,22 +5,23 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
+from mpc.config.reactions import Kinetics
 from mpc.config.section import (
     Section,
     Sign,
     Value,
+    Weighed,
     quantity_of,
-    read_quantity,
-    read_value,
     value_of,
 )
+from mpc.config.strength import is_strength, read_concentration
 from mpc.inputs import units
-from mpc.config.reactions import Kinetics
 
 Concentration = Annotated[float, quantity_of(units.CONCENTRATION)]
-ConcentrationValue = Annotated[Value, value_of(units.CONCENTRATION)]
+ConcentrationValue = Annotated[Value, PlainValidator(read_concentration)]
 FlowValue = Annotated[Value, value_of(units.FLOW)]
 MassFlowValue = Annotated[Value, value_of(units.MASS_FLOW)]
+Money = Annotated[float, quantity_of(units.MONEY)]
 Number = Annotated[float, quantity_of(units.DIMENSIONLESS)]
 
 
@@ -49,15 +50,15 @@ class FeedRange(Section):
 
 
 def _read_feed(written: Any) -> Value | FeedRange:
-    if isinstance(written, dict) and "column" not in written:
+    if isinstance(written, dict) and "column" not in written and not is_strength(written):
         return FeedRange.model_validate(written)
-    return read_value(written, units.CONCENTRATION)
+    return read_concentration(written)
 
 
 Feed = Annotated[Value | FeedRange, PlainValidator(_read_feed)]
 
 
-class Stream(Section):
+class Stream(Weighed):
     """One of the streams that blend into a tank's inflow."""
 
     per_species = {"{}": (ConcentrationValue, 0.0)}
@@ -75,7 +76,7 @@ def _a_priority(priority: float) -> float:
     return priority
 
 
-class Tank(Section):
+class Tank(Weighed):
     per_species = {
         "{}_in": (Feed, 0.0),
         "max_{}": (ConcentrationValue, inf),
@@ -103,14 +104,14 @@ class Pipe(Section):
 
 
 class Candidate(Pipe):
-    cost: Number = 1.0
+    cost: Money = 1.0
 
 
 class Design(Section):
-    budget: Number = inf
+    budget: Money = inf
     candidates: tuple[Candidate, ...] = Field(min_length=1)
 
 
 class Pump(Pipe):
     min_run: Annotated[float, quantity_of(units.TIME)] = 0.0
-    cost: Annotated[float, quantity_of(units.RATE)] = 0.0
+    cost: Annotated[float, quantity_of(units.PER_TIME)] = 0.0

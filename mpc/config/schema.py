@@ -17,7 +17,7 @@ from mpc.config.reactions import Kinetics, Reaction
 from mpc.config.section import Section
 from mpc.config.simulator import SimulatorSection
 from mpc.config.species import CLASSIC
-from mpc.config.works import Feeder, FeedStore, GasSection, Guard
+from mpc.config.works import Feeder, FeedStore, GasSection, Guard, with_feeders_densities
 from mpc.inputs.tables import TableOptions
 
 FORMAT_VERSION = 1
@@ -81,6 +81,8 @@ class Settings(Section):
         if "opcua" in data and data["opcua"] is None:
             data = data | {"opcua": {}}
         return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+    _weighs_feeders = model_validator(mode="before")(with_feeders_densities)
 
     @field_validator("version")
     @classmethod

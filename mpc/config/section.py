@@ -1,15 +1,26 @@
 """The building blocks of every config section: quantities, columns and files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
-from mpc.inputs.units import DENSITY, DIMENSIONLESS, Dimension, quantity, unit_factor
+from mpc.inputs.units import DENSITY, DIMENSIONLESS, WATER_DENSITY, Dimension, quantity, unit_factor
+
+# Of the innermost `Weighed` section that is being read.
+_DENSITY: ContextVar[float | None] = ContextVar("density", default=None)
 
 
 class Section(BaseModel):
@@ -51,7 +62,10 @@ class Sign(Enum):
 
 @dataclass(frozen=True)
 class Column:
-    """The sum of a table's columns, times `scale`. `factor` is None if no unit was given."""
+    """The sum of a table's columns, times `scale`. `factor` is None if no unit was given.
+
+    A cell may come to `most`. The result is then multiplied by `times`, such as a volatile share.
+    """
 
     references: tuple[str, ...]
     dimension: Dimension
@@ -59,6 +73,12 @@ class Column:
     factor: float | None = None
     scale: float | None = None
     density: float | None = None
+    most: float = 1e30
+    times: tuple["float | Column", ...] = ()
+
+    @property
+    def parts(self) -> list["Column"]:
+        return [self, *(part for part in self.times if isinstance(part, Column))]
 
     def factor_of(self, unit: str) -> float:
         return unit_factor(unit, self.dimension, self.density)
@@ -72,7 +92,7 @@ def read_quantity(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGAT
     if not isinstance(written, str | int | float):
         example = f", with or without a unit such as {dimension.unit}" if dimension.unit else ""
         raise ValueError(f"give one number here{example}")
-    number = quantity(written, dimension)
+    number = quantity(written, dimension, _DENSITY.get())
     if (number < 0 and sign is not Sign.ANY) or (number == 0 and sign is Sign.POSITIVE):
         raise ValueError(f"{written} is {'negative' if number else 'zero'}; give {sign.value}")
     if number and not 1e-30 <= abs(number) <= 1e30:
@@ -85,15 +105,13 @@ def read_value(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGATIVE
     if not isinstance(written, dict):
         return read_quantity(written, dimension, sign)
     keys = ("column", "unit", "scale", "density")
-    for key in written:
-        if key not in keys:
-            raise ValueError(f"unknown key {key!r}; {suggestion(key, keys)}")
+    refuse_other_keys(written, keys)
     column = written.get("column")
     references = column if isinstance(column, list) else [column]
     if not references or not all(isinstance(reference, str | int) for reference in references):
         raise ValueError("give `column` as a name, a number counted from 1, or a list of them")
     unit, scale, density = map(written.get, keys[1:])
-    density = None if density is None else read_quantity(density, DENSITY, Sign.POSITIVE)
+    density = _DENSITY.get() if density is None else read_quantity(density, DENSITY, Sign.POSITIVE)
     return Column(
         tuple(str(reference) for reference in references),
         dimension,
@@ -104,6 +122,12 @@ def read_value(written: Any, dimension: Dimension, sign: Sign = Sign.NONNEGATIVE
     )
 
 
+def refuse_other_keys(written: dict[str, Any], keys: Collection[str]) -> None:
+    for key in written:
+        if key not in keys:
+            raise ValueError(f"unknown key {key!r}; {suggestion(key, keys)}")
+
+
 def quantity_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[float, quantity_of(TIME)]`."""
     return PlainValidator(lambda written: read_quantity(written, dimension, sign))
@@ -112,6 +136,31 @@ def quantity_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainVal
 def value_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[Value, value_of(FLOW)]`."""
     return PlainValidator(lambda written: read_value(written, dimension, sign))
+
+
+class Weighed(Section):
+    """With a `density`, the volumes, flows and prices in and below it may be given by mass."""
+
+    density: Annotated[float | None, quantity_of(DENSITY, Sign.POSITIVE)] = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _is_read_with_its_density(cls, written: Any, read: Callable[[Any], Any]) -> Any:
+        outer = _DENSITY.set(density_in(written) or _DENSITY.get())
+        try:
+            return read(written)
+        finally:
+            _DENSITY.reset(outer)
+
+
+def density_in(written: Any) -> float | None:
+    """A faulty one is taken as water's, so that it is one fault and not one for each mass."""
+    if not (isinstance(written, dict) and "density" in written):
+        return None
+    try:
+        return read_quantity(written["density"], DENSITY, Sign.POSITIVE)
+    except ValueError:
+        return WATER_DENSITY
 
 
 def entries(data: Any, *location: str) -> Iterator[tuple[tuple[str | int, ...], Any]]:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from mpc.config.channels import Source
 from mpc.config.daemon import in_base_units
-from mpc.config.works import Guard
 from mpc.config.faults import Fault
 from mpc.config.opcua import Tag
+from mpc.config.schema import Settings
 from mpc.config.section import suggestion
+from mpc.config.works import Guard
 from mpc.inputs import units
 from mpc.model.gradostat import Gradostat
 
@@ -41,6 +42,11 @@ class Role(Enum):
 class Signal(NamedTuple):
     role: Role
     dimension: units.Dimension = units.DIMENSIONLESS
+    density: float | None = None
+
+    def factor_of(self, unit: str) -> float:
+        """From a tag's or a column's unit to base units."""
+        return units.unit_factor(unit, self.dimension, self.density)
 
 
 def plant_signals(
@@ -63,6 +69,20 @@ def plant_signals(
     for guard in guards:
         signals.setdefault(guard.signal, Signal(Role.GUARD, _dimension_of(guard)))
     return signals
+
+
+def with_densities(signals: dict[str, Signal], settings: Settings) -> dict[str, Signal]:
+    """What is weighed in the config may be weighed in its tags and logs."""
+    weighed = {f"{name}.water_in": tank for name, tank in settings.tanks.items()} | {
+        f"{name}.{key}": owner
+        for name, owner in (*settings.stores.items(), *settings.feeders.items())
+        for key in ("level", "inflow", "cost", "flow", "flow.actual", "flow.min", "flow.max")
+    }
+    return signals | {
+        name: signals[name]._replace(density=owner.density)
+        for name, owner in weighed.items()
+        if owner.density and name in signals
+    }
 
 
 def guard_faults(guards: Iterable[Guard], signals: Mapping[str, Signal]) -> Iterator[Fault]:
@@ -94,8 +114,7 @@ def _dimension_of(guard: Guard) -> units.Dimension:
 def tag_scales(tags: Mapping[str, Tag], signals: Mapping[str, Signal]) -> dict[str, float]:
     """The factor from each tag's unit to base units."""
     return {
-        name: units.unit_factor(tag.unit, signals[name].dimension) if tag.unit else 1.0
-        for name, tag in tags.items()
+        name: signals[name].factor_of(tag.unit) if tag.unit else 1.0 for name, tag in tags.items()
     }
 
 

@@ -46,6 +46,7 @@ ENERGY_PER_VOLUME = Dimension("quantity of energy per volume", "kWh/m3")
 MONEY = Dimension("sum of money", "", priced=True)
 PER_ENERGY = Dimension("price per energy", "1/kWh", priced=True)
 PER_VOLUME = Dimension("price per volume", "1/m3", priced=True)
+PER_TIME = Dimension("price per time", "1/d", priced=True)
 PER_MASS = Dimension("price per mass", "1/kg", priced=True)
 
 _EXAMPLES = {
@@ -67,6 +68,7 @@ _EXAMPLES = {
     MONEY: "EUR, USD or GBP",
     PER_ENERGY: "EUR/MWh, ct/kWh or $/MWh",
     PER_VOLUME: "EUR/m3 or 1/m3",
+    PER_TIME: "EUR/h or 1/d",
     PER_MASS: "EUR/t or 1/kg",
 }
 
@@ -88,7 +90,7 @@ _REMEDIES = {
 }
 
 _SHARES = ("percent", "ppm", "ppb")
-_WATER_DENSITY = 1000.0
+WATER_DENSITY = 1000.0
 
 _NUMBER = re.compile(
     r"[+-]?(?:(?:[1-9]\d{0,2}(?:[ _']\d{3})+(?!\d)|\d+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII
@@ -119,7 +121,7 @@ def unit_factor(unit: str, dimension: Dimension, density: float | None = None) -
     if factor is None:
         raise _wrong_dimension(unit, [dimension])
     if density and dimension == CONCENTRATION and is_share(unit):
-        return factor * density / _WATER_DENSITY
+        return factor * density / WATER_DENSITY
     return factor
 
 
@@ -228,7 +230,7 @@ def _factor(unit: str, dimension: Dimension) -> float | None:
     if base == own_base and not (dimension == MONEY and powers(unit)):
         return factor / own_factor
     if dimension == CONCENTRATION and is_share(unit):
-        return factor * _WATER_DENSITY
+        return factor * WATER_DENSITY
     return None
 
 

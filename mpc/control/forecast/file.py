@@ -116,5 +116,6 @@ class ForecastFile:
 def _columns(value: Value | Blend) -> list[Column]:
     parts: list[Value | Blend] = [value]
     if isinstance(value, Blend):
-        parts = [getattr(s, key) for s in value.streams for key in ("flow", value.species) if key]
-    return [part for part in parts if isinstance(part, Column)]
+        parts = [stream.flow for stream in value.streams]
+        parts += [stream[value.species] for stream in value.streams if value.species]
+    return [column for part in parts if isinstance(part, Column) for column in part.parts]
