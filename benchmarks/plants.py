@@ -2,10 +2,33 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mpc.config.examples import example_path
+from mpc.inputs.document import read_document
+
 CASES = Path(__file__).parents[1] / "tests" / "cases"
+
+
+def variant(source: Path, target: Path, **sections: Any) -> Path:
+    """A config with some sections replaced, or with None removed."""
+    config = read_document(source).data | sections
+    if "series" in config:
+        config["series"]["file"] = str(source.parent / config["series"]["file"])
+    target.write_text(json.dumps({key: part for key, part in config.items() if part is not None}))
+    return target
+
+
+def measured_works(folder: Path, *, switching: bool, **sections: Any) -> Path:
+    """The bundled works with every state measured, and an engine that may be made continuous."""
+    source = example_path("works")
+    gas = read_document(source).data["gas"]
+    for key in () if switching else ("min_running", "start_cost", "min_run"):
+        del gas["users"]["engine"][key]
+    bare = dict.fromkeys(("opcua", "guards", "estimator", "simulator"))
+    return variant(source, folder / f"works-{switching}.yaml", gas=gas, **bare | sections)
 
 
 def chain(tanks: int, steps: int, folder: Path) -> Path:

@@ -27,10 +27,13 @@ PLAIN_GAP = 1e-4
 def plain(config: Config) -> float:
     """A wheel's optimum with Lemma 2's bounds, McCormick's products and SCIP's own cones."""
     plant, mean = config.model, config.model.schedule.mean()
-    network, kinetics, feeds = plant.network, plant.kinetics, mean.base[0]
+    network, feeds = plant.network, mean.base[0]
+    mu_max, half_saturation, biomass_yield = (
+        plant.reactions[key][0] for key in ("mu_max", "half_saturation", "yield")
+    )
     tanks, pipes = range(network.size), range(len(network.pipes))
     low = [0.0, feeds[1].min()]
-    high = [feeds[0].max(), (feeds[1] + kinetics.biomass_yield * feeds[0]).max()]
+    high = [feeds[0].max(), (feeds[1] + biomass_yield * feeds[0]).max()]
 
     model = Model()
     model.hideOutput()
@@ -64,12 +67,12 @@ def plain(config: Config) -> float:
 
     for tank in tanks:
         model.addCons(water_in[tank] >= 0)
-        for species, made in enumerate((-1 / kinetics.biomass_yield[tank], 1.0)):
+        for species, made in enumerate((-1 / biomass_yield[tank], 1.0)):
             entering = water_in[tank] * feeds[species, tank] + piped[species][tank]
             leaving = mean.given_water[0, tank] * state[species][tank]
             model.addCons(entering + made * network.volume[tank] * growth[tank] == leaving)
-        a = kinetics.mu_max[tank] / kinetics.half_saturation[tank] * state[0][tank]
-        b = kinetics.mu_max[tank] * state[1][tank]
+        a = mu_max[tank] / half_saturation[tank] * state[0][tank]
+        b = mu_max[tank] * state[1][tank]
         side, height = model.addVar(lb=None), model.addVar()
         model.addCons(side == a - b)
         model.addCons(height == a + b - 2 * growth[tank])

@@ -1,8 +1,8 @@
 """Our controller against do-mpc and against CVXPY with Clarabel: `python -m benchmarks.peers`.
 
 Each controller has its own process and its own copy of the simulator, and they take short turns,
-so that whatever else the machine does falls on all three alike. Set-up is building the
-controller and making its first move, imports aside.
+so that whatever else the machine does falls on all alike. Set-up is building the
+controller and making its first move, imports aside. Revenue counts the change in stock.
 """
 
 import os
@@ -19,13 +19,15 @@ import tempfile
 import time
 from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.peers.problem import Problem
 from benchmarks.peers.runner import serve
-from benchmarks.plants import CASES, chain
+from benchmarks.plants import CASES, chain, measured_works, variant
 from mpc import load_config
+from mpc.config.examples import example_path
 
 OURS = "gradostat"
 CONTROLLERS = {
@@ -35,54 +37,70 @@ CONTROLLERS = {
 }
 
 
-def problem_of(path: Path, periods: int) -> Problem:
-    config = load_config(path)
-    model, horizon = config.model, config.horizon()
-    conditions = model.schedule.average(horizon.period * np.arange(periods + horizon.steps + 2))
-    return Problem(
-        model.network.volume,
-        conditions.water_in[0],
-        conditions.transport_matrix(),
-        conditions.base[:, 0],
-        float(model.kinetics.mu_max[0]),
-        float(model.kinetics.half_saturation[0]),
-        float(model.kinetics.biomass_yield[0]),
-        float(conditions.supply_max[0, 1]),
-        horizon.period,
-        horizon.steps,
-    )
+class Case(NamedTuple):
+    """`runs` gives each contender's module and config, ours first. `aim` is a key of the score."""
+
+    runs: dict[str, tuple[str, Path]]
+    periods: int
+    aim: str = "biogas"
+    longest_turn: int = 1000
 
 
-def closed_loop(path: Path, periods: int, turn: int) -> None:
-    plant, context = problem_of(path, periods), multiprocessing.get_context("spawn")
-    pipes = {}
-    for name, module in CONTROLLERS.items():
+def cases(folder: Path) -> dict[str, Case]:
+    def between(path: Path, *names: str) -> dict[str, tuple[str, Path]]:
+        return {name: (CONTROLLERS[name], path) for name in names}
+
+    states, four_tanks = {"sensors": ["substrate", "biomass"]}, CASES / "four-tank-loop.yaml"
+    small = variant(four_tanks, folder / "small.yaml", simulator=states)
+    large = variant(chain(40, 96, folder), folder / "large.yaml", simulator=states)
+    noise = {"noise": "3%"}
+    noisy = variant(four_tanks, folder / "noisy.yaml", simulator=states | noise, estimator=noise)
+    works = between(measured_works(folder, switching=False), OURS, "do-mpc")
+    works[f"{OURS}, on and off"] = CONTROLLERS[OURS], measured_works(folder, switching=True)
+    return {
+        "small": Case(between(small, *CONTROLLERS), 1000),
+        "large": Case(between(large, *CONTROLLERS), 20, longest_turn=5),
+        "noisy": Case(between(noisy, OURS, "do-mpc"), 1000),
+        "price": Case(between(example_path("price-and-store"), OURS, "do-mpc"), 336, "net_revenue"),
+        "works": Case(works, 336, "net_revenue"),
+    }
+
+
+def closed_loop(title: str, case: Case, periods: int, turn: int) -> None:
+    context, pipes = multiprocessing.get_context("spawn"), {}
+    for name, (module, path) in case.runs.items():
         pipes[name], far_end = context.Pipe()
-        context.Process(target=serve, args=(far_end, module, path, plant), daemon=True).start()
+        context.Process(target=serve, args=(far_end, module, path, periods), daemon=True).start()
         far_end.close()
         pipes[name].recv()
     for first, pipe in product(range(0, periods, turn), pipes.values()):
         pipe.send(min(turn, periods - first))
         pipe.recv()
 
-    figures, biogas = {}, {}
+    figures, aims, helped = {}, {}, {}
     for name, pipe in pipes.items():
         pipe.send(0)
-        seconds, biogas[name], memory = pipe.recv()
+        seconds, score, helped[name], memory = pipe.recv()
         set_up, *rest = 1e3 * np.array(seconds)
         figures[name] = np.array([np.median(rest), np.percentile(rest, 99), set_up, memory])
-    print(f"\n{len(plant.volume)} tanks, a horizon of {plant.steps} steps, {periods} periods\n")
-    print("| | median step, ms | 99th percentile, ms | set-up, ms | peak memory, MB | biogas |")
-    print("| --- " * 6 + "|")
+        aims[name] = score[case.aim]
+    config = load_config(case.runs[OURS][1])
+    size = f"{config.model.network.size} tanks, a horizon of {config.horizon().steps} steps"
+    print(f"\n{title}: {size}, {periods} periods\n")
+    times = "median step, ms | 99th percentile, ms | set-up, ms"
+    aim = case.aim.removeprefix("net_")
+    print(f"| | {times} | peak memory, MB | {aim} | steps on Clarabel or IPOPT |")
+    print("| --- " * 7 + "|")
     for name, own in figures.items():
         cells = [f"{x:,.1f} ({r:.1f}×)" for x, r in zip(own, own / figures[OURS], strict=True)]
-        cells.append(f"{biogas[name]:,.3f} ({biogas[name] / biogas[OURS] - 1:+.4%})")
-        print(f"| {name} | {' | '.join(cells)} |")
+        cells.append(f"{aims[name]:,.3f} ({aims[name] / aims[OURS] - 1:+.4%})")
+        cells.append("" if helped[name] is None else f"{helped[name] / periods:.1%}")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def whole_processes(folder: Path, repeats: int = 7) -> None:
     periodic, pickled = CASES / "four-tank-periodic.yaml", folder / "periodic.pickle"
-    pickled.write_bytes(pickle.dumps(problem_of(periodic, 0)))
+    pickled.write_bytes(pickle.dumps(Problem.of(load_config(periodic), 0)))
     command = str(Path(sys.executable).with_name("gradostat"))
     commands = {
         "gradostat plan four-tank-periodic.yaml": [command, "plan", str(periodic), "--json"],
@@ -115,19 +133,18 @@ def whole_processes(folder: Path, repeats: int = 7) -> None:
 
 
 def main() -> None:
-    parts = ("small", "large", "processes")
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    parser.add_argument("--periods", type=int, default=1000, help="for the four tanks")
-    parser.add_argument("--turn", type=int, default=20, help="steps in each turn")
-    arguments = parser.parse_args()
-    wanted = [arguments.only] if arguments.only else parts
     with tempfile.TemporaryDirectory() as folder:
-        if "small" in wanted:
-            closed_loop(CASES / "four-tank-loop.yaml", arguments.periods, arguments.turn)
-        if "large" in wanted:
-            closed_loop(chain(40, 96, Path(folder)), 20, min(arguments.turn, 5))
-        if "processes" in wanted:
+        loops = cases(Path(folder))
+        parser = argparse.ArgumentParser(description=__doc__)
+        parser.add_argument("--only", choices=[*loops, "processes"])
+        parser.add_argument("--periods", type=int, help="in place of each case's own number")
+        parser.add_argument("--turn", type=int, default=20, help="steps in each turn")
+        arguments = parser.parse_args()
+        for title, case in loops.items():
+            if arguments.only in (None, title):
+                turn = min(arguments.turn, case.longest_turn)
+                closed_loop(title, case, max(arguments.periods or case.periods, 2), turn)
+        if arguments.only in (None, "processes"):
             whole_processes(Path(folder))
 
 

@@ -8,27 +8,33 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers.problem import Problem
 from mpc import load_config
-from mpc.plants.twin import Twin
+from mpc.plants.simulated import SimulatedPlant
+from mpc.workflows.score import Score
 
 
-def serve(pipe: Connection, module: str, path: Path, plant: Problem) -> None:
-    """Ends by sending each step's seconds, the biogas made and the peak memory."""
+def serve(pipe: Connection, module: str, path: Path, periods: int) -> None:
+    """Ends by sending the seconds of each step, the score, the steps helped, and the memory."""
     config, build = load_config(path), import_module(module).Controller
-    twin = Twin(config.model, config.initial_state(), plant.period)
+    plant = SimulatedPlant(config)
+    twin, score = plant.twin, Score(plant.twin)
     controller, seconds = None, []
     pipe.send("ready")
     while count := pipe.recv():
         for _ in range(count):
+            readings = {name: reading.value for name, reading in plant.read().items()}
+            conditions = twin.model.schedule.average(twin.time + np.array([0.0, twin.period]))
             started = time.perf_counter()
-            controller = controller or build(plant, config)
-            biomass_in = controller.move(len(seconds), twin.state)
+            controller = controller or build(config, periods)
+            setpoints = controller.move(len(seconds), readings)
             seconds.append(time.perf_counter() - started)
-            twin.set_feeds(np.array([biomass_in, biomass_in]))
-            twin.advance(plant.period)
+            if refused := plant.write(setpoints):
+                raise RuntimeError(refused)
+            plant.advance(twin.period)
+            score.count(conditions)
         pipe.send("done")
-    pipe.send((seconds, twin.biogas.sum(), peak_megabytes()))
+    helped = getattr(controller, "helped", None)
+    pipe.send((seconds, score.summary(priced=True), helped, peak_megabytes()))
 
 
 def peak_megabytes() -> float:

@@ -39,16 +39,19 @@ def cone_program(plant: Problem, substrate_in, start=None):
 
 
 class Controller:
-    def __init__(self, plant: Problem, _config: object) -> None:
-        tanks = len(plant.volume)
-        self._plant = plant
+    def __init__(self, config, periods: int) -> None:
+        plant = self._plant = Problem.of(config, periods)
+        self._model, tanks = config.model, len(plant.volume)
         self._start, self._forecast = cp.Parameter((2, tanks)), cp.Parameter((plant.steps, tanks))
         self._program, self._biomass_in = cone_program(plant, self._forecast, self._start)
 
-    def move(self, step: int, state: np.ndarray) -> np.ndarray:
-        self._start.value, self._forecast.value = state, self._plant.forecast(step)
+    def move(self, step: int, readings: dict[str, float]) -> dict[str, float]:
+        state = [readings[name] for name in self._model.state_signals]
+        self._start.value = np.reshape(state, (2, -1))
+        self._forecast.value = self._plant.forecast(step)
         self._program.solve(solver=cp.CLARABEL)
-        return self._biomass_in.value[0]
+        feeds = np.maximum(self._biomass_in.value[0], 0.0)
+        return dict(zip(self._model.feed_signals, feeds, strict=True))
 
 
 if __name__ == "__main__":
