@@ -1,6 +1,6 @@
 """The `estimator` section: how far the sensors and the model are trusted."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -8,10 +8,10 @@ from mpc.config.plant import Number
 from mpc.config.section import Section, Sign, quantity_of, read_quantity
 from mpc.inputs import units
 
-if TYPE_CHECKING:
-    pass
+EVERY_METER = "*"
+"""Under `noise`: the share of every signal that has none of its own."""
 
-MEASURED_KINDS = ("substrate", "biomass", "biogas")
+DEFAULT_BOUNDS = {"growth": 0.5, "feed": 0.3, "strength": 0.4, "biogas": 0.25}
 
 
 def _read_share(written: Any) -> float:
@@ -33,36 +33,18 @@ Delay = Annotated[float, quantity_of(units.TIME)]
 Factor = Annotated[float, quantity_of(units.DIMENSIONLESS, Sign.POSITIVE)]
 
 
-def for_every(*kinds: str) -> BeforeValidator:
-    """One share may stand for a mapping with that share under each of `kinds`."""
-    return BeforeValidator(
-        lambda written: (
-            written if isinstance(written, dict) else dict.fromkeys(kinds, _read_share(written))
-        )
-    )
+def _by_signal(written: Any) -> Any:
+    return written if isinstance(written, dict) else {EVERY_METER: _read_share(written)}
 
 
-class Drift(Section):
-    """How far each of these wanders in a day, as a share of its size. None is the default."""
-
-    substrate: Number | None = None
-    biomass: Number | None = None
-    growth: Number | None = None
-    feed: Number | None = None
-    biogas: Number | None = None
-
-
-class Bounds(Section):
-    """How far each disturbance may take the plant from the config before it explains nothing."""
-
-    growth: Bound = 0.5
-    feed: Bound = 0.3
-    biogas: Bound = 0.25
+Noise = Annotated[dict[str, Share], BeforeValidator(_by_signal)]
 
 
 class EstimatorSection(Section):
-    noise: Annotated[dict[str, Share], for_every(*MEASURED_KINDS)] = Field(default_factory=dict)
-    drift: Drift = Field(default_factory=Drift.model_construct)
-    bounds: Bounds = Field(default_factory=Bounds.model_construct)
+    noise: Noise = Field(default_factory=dict)
+    drift: dict[str, Number | None] = Field(default_factory=dict)
+    """How far each state and disturbance wanders in a day, as a share of its size."""
+    bounds: dict[str, Bound] = Field(default_factory=dict)
+    """How far each disturbance may take the plant from the config before it explains nothing."""
     lab: dict[str, Delay] = Field(default_factory=dict)
     biogas: Literal["rate", "mean"] = "rate"

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
 from mpc.config.faults import Fault, Location
 from mpc.config.log import log_dimension
 from mpc.config.section import suggestion
@@ -40,14 +41,39 @@ def measured_kinds(model: Gradostat) -> dict[str, str]:
     return {name: name.rpartition(".")[2] for name in names}
 
 
+def disturbance_keys(model: Gradostat) -> dict[str, str]:
+    """The keys of `estimator.bounds` that this plant has, each with the one that it defaults to."""
+    keys = dict.fromkeys(model.reactions.names, "growth")
+    if model.schedule.is_set("base", 0.0).any() or not len(model.draws):
+        keys["feed"] = "feed"
+    if model.network.fed_by.any():
+        keys["strength"] = "strength"
+    return keys | {"biogas": "biogas"}
+
+
+def drift_keys(model: Gradostat) -> dict[str, str]:
+    """Likewise for `estimator.drift`."""
+    kinds = ("biomass" if living else "substrate" for living in model.reactions.is_biomass)
+    return dict(zip(model.species, kinds, strict=True)) | disturbance_keys(model)
+
+
 def estimation_faults(
     settings: "Settings", model: Gradostat, signals: "dict[str, Signal]"
 ) -> Iterator[Fault]:
     measured = measured_kinds(model)
     kinds = (*model.species, "biogas")
     estimator = settings.estimator
-    yield from _unknown(("estimator", "noise"), estimator.noise, [*kinds, *measured])
-    yield from _unknown(("estimator", "lab"), estimator.lab, measured)
+    yield from _unknown(
+        ("estimator", "noise"), estimator.noise.keys() - {EVERY_METER}, [*kinds, *measured]
+    )
+    guarded = [guard.signal for guard in settings.guards]
+    yield from _unknown(("estimator", "lab"), estimator.lab, [*measured, *guarded])
+    for section, own in (("drift", drift_keys(model)), ("bounds", disturbance_keys(model))):
+        known = [*own, *own.values(), *DEFAULT_BOUNDS]
+        for key in getattr(estimator, section).keys() - set(known):
+            yield Fault(("estimator", section, key), f"unknown key; {suggestion(key, set(known))}")
+    for name in DEFAULT_BOUNDS.keys() & settings.reactions.keys() - {"growth"}:
+        yield Fault(("reactions", name), "the estimator has another use for this name; rename it")
     yield from _unknown(("log", "columns"), settings.log.columns, signals)
     for name, column in settings.log.columns.items():
         if name in signals and column.unit:

@@ -1,19 +1,15 @@
 """The `simulator` section: the true plant of a simulation, and its sensors."""
 
 from math import inf
-from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from mpc.config.aims import Duration
-from mpc.config.estimator import Delay, Factor, Share
+from mpc.config.estimator import Delay, Factor, Noise
 from mpc.config.plant import FlowValue, Number
 from mpc.config.reactions import Kinetics
 from mpc.config.section import Section
 from mpc.config.works import Contents
-
-EVERY_METER = "*"
-"""Under `noise`: the share of every state, gas rate and feed that has none of its own."""
 
 
 class Factors(Section):
@@ -47,13 +43,9 @@ class Lab(Section):
     delay: Delay = 0.0
 
 
-def _by_signal(written: Any) -> Any:
-    return written if isinstance(written, dict) else {EVERY_METER: written}
-
-
 class SimulatorSection(Section):
     seed: int = Field(0, ge=0)
-    noise: Annotated[dict[str, Share], BeforeValidator(_by_signal)] = Field(default_factory=dict)
+    noise: Noise = Field(default_factory=dict)
     sensors: tuple[str, ...] | None = None
     lab: dict[str, Lab] = Field(default_factory=dict)
     growth: Kinetics = Field(default_factory=Kinetics.model_construct)

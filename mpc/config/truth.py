@@ -7,12 +7,13 @@ from math import inf
 import numpy as np
 
 from mpc.config.channels import Source, build_schedule
+from mpc.config.estimator import EVERY_METER
 from mpc.config.faults import Fault, Location
 from mpc.config.reactions import Kinetics
 from mpc.config.schema import Settings
 from mpc.config.section import Value, suggestion
 from mpc.config.sensing import inflow_kinds, measured_kinds
-from mpc.config.simulator import EVERY_METER, SimulatorSection
+from mpc.config.simulator import SimulatorSection
 from mpc.inputs.tables import Table
 from mpc.model.gradostat import Gradostat
 from mpc.model.laws import LAWS, NUMBERS, SPEEDS

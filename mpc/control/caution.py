@@ -1,7 +1,7 @@
 """Doubt makes the controller careful, by narrowing the limits of a step. It never widens one.
 
-While the measurements cannot be explained, no dose rises above where it was while they could be.
-A soft limit on an estimated state always keeps a margin for that estimate's uncertainty.
+While the measurements cannot be explained, no dose or feeder rises above where it was while they
+could be. A soft limit on an estimated state always keeps a margin for that estimate's uncertainty.
 """
 
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpc.control.estimate import CALM_SHARE, Estimate
-from mpc.model.arrays import SUBSTRATE, Floats, ratio
+from mpc.model.arrays import Floats, ratio
 from mpc.model.conditions import WATER, Conditions
 from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME
@@ -34,6 +34,7 @@ class Caution:
         """The disturbances that keep the doubt alive, each in words. Empty if there is none."""
         self._calm_for = 0.0
         self._usual_doses = np.zeros(model.decided.shape)
+        self._usual_draws = np.zeros(len(model.draws))
         self._evidence = 0.0  # How much of its memory the mean has filled, from 0 to 1.
         self._margins: dict[str, float] = {}
 
@@ -47,20 +48,34 @@ class Caution:
                 self.unexplained = {}
 
     def remember(self, conditions: Conditions, acting: Floats) -> None:
-        """Once a period: take note of the feeds that reach the tanks, whoever chose them."""
+        """Once a period: take note of the feeds and draws that act, whoever chose them."""
         if self.unexplained:
             return
         weight = -expm1(-self._period / _MEMORY_DAYS)
         self._evidence += weight * (1 - self._evidence)
         doses = conditions.doses(acting)[0]
         self._usual_doses += weight / self._evidence * (doses - self._usual_doses)
+        self._usual_draws += weight / self._evidence * (conditions.draws[0] - self._usual_draws)
+
+    @property
+    def draw_ceilings(self) -> Floats | None:
+        """(draws,), while there is doubt. Gas users have none."""
+        is_feeder = self._model.draws.is_feeder
+        if not (self.unexplained and is_feeder.any()):
+            return None
+        return np.where(is_feeder, self._usual_draws, np.inf)
 
     def narrowed(
         self, conditions: Conditions, estimate: Estimate | None, last: Floats
     ) -> Conditions:
-        """`last` are the feeds that the next move starts from, NaN where unknown."""
-        limited = self._model.limited_tanks.any()
+        """The conditions to plan for, with the stores as strong as they are believed to be.
+
+        `last` are the feeds that the next move starts from, NaN where unknown.
+        """
+        limited = self._model.limited_states.any()
         self._margins = _margins(conditions, estimate) if estimate and limited else {}
+        if estimate and self._model.stores.is_liquid.any():
+            conditions = conditions.with_groups(contents=conditions.contents * estimate.strength)
         if self._margins:
             conditions = conditions.with_channels(
                 {name: conditions.channel(name) - by for name, by in self._margins.items()}
@@ -80,6 +95,9 @@ class Caution:
             "unexplained": dict(self.unexplained),
             "calm_for": self._calm_for,
             "usual_doses": dict(zip(self._model.feed_signals, doses, strict=True)),
+            "usual_draws": dict(
+                zip(self._model.draws.names, self._usual_draws.tolist(), strict=True)
+            ),
             "evidence": self._evidence,
         }
 
@@ -88,21 +106,23 @@ class Caution:
         self.unexplained, self._calm_for = dict(snapshot["unexplained"]), snapshot["calm_for"]
         doses = [snapshot["usual_doses"].get(feed, 0.0) for feed in self._model.feed_signals]
         self._usual_doses[self._model.decided], self._evidence = doses, snapshot["evidence"]
+        draws = snapshot.get("usual_draws", {})
+        self._usual_draws[:] = [draws.get(name, 0.0) for name in self._model.draws.names]
 
 
 def _margins(conditions: Conditions, estimate: Estimate) -> dict[str, float]:
     """By channel: how far to stay below each soft limit."""
-    doubt = _MARGIN_DEVIATIONS * np.where(estimate.exact, 0.0, estimate.uncertainty)[SUBSTRATE]
+    doubt = _MARGIN_DEVIATIONS * np.where(estimate.exact, 0.0, estimate.uncertainty)
     channels, margins = conditions.channels, {}
     for group, wanted in (
-        ("max_substrate", doubt),
-        ("max_substrate_out", doubt * conditions.water_out[0]),
+        ("max_state", doubt),
+        ("max_release", doubt * conditions.water_out[0]),
     ):
         columns = channels.groups[group]
         limit = conditions.values[:, columns].min(axis=0)
-        margin = np.minimum(wanted, _MOST_MARGIN * limit)
-        for tank in np.flatnonzero(np.isfinite(limit) & (margin > 0)):
-            margins[channels.names[columns][tank]] = float(margin[tank])
+        margin = np.minimum(wanted.ravel(), _MOST_MARGIN * limit)
+        for at in np.flatnonzero(np.isfinite(limit) & (margin > 0)):
+            margins[channels.names[columns][at]] = float(margin[at])
     return margins
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpc.model.arrays import Flags, Floats
-from mpc.model.kinetics import Kinetics
+from mpc.model.reactions import Reactions
 
 CALM_SHARE = 0.8
 """A disturbance within this share of its bound is calm."""
@@ -36,21 +36,25 @@ class Estimate:
     """The plant as it is believed to be now."""
 
     state: Floats
-    """(2, tanks), not negative."""
+    """(species, tanks), not negative."""
     uncertainty: Floats
-    """(2, tanks): the state's standard deviation."""
-    kinetics: Kinetics
-    """The config's kinetics, with whatever drift has been tracked."""
+    """(species, tanks): the state's standard deviation."""
+    reactions: Reactions
+    """The config's, at the activity that has been tracked."""
     biogas: Floats
     """(tanks,): the present rate, bias included."""
     gas_bias: Floats | None = None
     drift: Floats | None = None
+    activity: Floats | float = 1.0
+    """(reactions, tanks): each tracked rate over the config's."""
+    strength: Floats | float = 1.0
+    """(stores,): each store's tracked contents over those given or measured."""
     prediction_errors: dict[str, float] = field(default_factory=dict)
     """By signal: what was measured, less what was predicted one step before."""
     outliers: tuple[str, ...] = ()
     """The signals whose samples were rejected in this step."""
     exact: Flags | bool = False
-    """(2, tanks): the states that an exact sensor has just shown."""
+    """(species, tanks): the states that an exact sensor has just shown."""
     disturbances: tuple[Disturbance, ...] = ()
 
     def unexplained(self, of_bound: float = 1.0) -> dict[str, str]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mpc.config.estimator import EVERY_METER
 from mpc.config.load import Config
-from mpc.config.simulator import EVERY_METER, Lab
+from mpc.config.simulator import Lab
 from mpc.config.truth import meter_kinds
 from mpc.model.schedule import SAME_TIME
 from mpc.plants.protocol import Reading

@@ -74,14 +74,14 @@ def test_the_factor_on_mu_max_stays_within_ten(tmp_path):
         config = digester(tmp_path, simulator={"factors": {"mu_max": truth}}, estimator=estimator)
         watch = Watch(config)
         watch.run(40)
-        factors = np.array([estimate.kinetics.mu_max[0] / 0.4 for estimate in watch.estimates])
+        factors = np.array([estimate.activity.item() for estimate in watch.estimates])
         assert factors[np.abs(np.log(factors)).argmax()] == pytest.approx(clipped)
 
 
 def believed(config, share):
     """An estimate with one disturbance, whose bound is 0.5."""
     state, disturbance = config.model.initial, Disturbance("x", ("d",), np.array([share]), 0.5)
-    estimate = Estimate(state, 0 * state, config.model.kinetics, np.zeros(1))
+    estimate = Estimate(state, 0 * state, config.model.reactions, np.zeros(1))
     return replace(estimate, prediction_errors={"biogas": 0.0}, disturbances=(disturbance,))
 
 

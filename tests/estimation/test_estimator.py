@@ -27,7 +27,7 @@ def test_exact_sensors_give_the_measurement(mu_max):
     watch = Watch(four_tanks(simulator={"factors": {"mu_max": mu_max}}))
     estimate = watch.run(60)
     assert not watch.errors(60).any()
-    assert estimate.kinetics.mu_max == pytest.approx(mu_max, rel=0.02)
+    assert estimate.reactions["mu_max"][0] == pytest.approx(mu_max, rel=0.02)
 
 
 @pytest.mark.parametrize("law", ["contois", "monod", "monod-constant-biomass"])

@@ -1,4 +1,4 @@
-"""The starter plant in closed loop, with a gas meter that may lie as its only sensor."""
+"""Two digesters in closed loop, with a gas meter that may lie as its only sensor."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ from mpc.control.loop import Loop
 from mpc.inputs.document import read_document
 from mpc.plants.simulated import SimulatedPlant
 
-STARTER = Path(__file__).parents[2] / "configs" / "starter.yaml"
+STARTER = Path(__file__).parents[2] / "configs" / "in-series.yaml"
 SETPOINT = 1500.0
 FAULT_DAY = 3.0
 

@@ -1,44 +1,21 @@
-"""The plant as the estimator and `fit` see it, in CasADi.
+"""The plant as the estimator and `fit` see it, in CasADi."""
 
-A *point* has shape (ROWS, tanks). Under the state come three disturbances, which stand for what
-the model gets wrong, and the biogas made since the last update.
-"""
-
+from collections.abc import Sequence
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from mpc.model.arrays import SUBSTRATE, Floats
-from mpc.model.conditions import Conditions
-from mpc.model.kinetics import Kinetics
-from mpc.model.network import Network
+from mpc.control.estimator.layout import Layout, packed_numbers
+from mpc.model.gradostat import Gradostat
+from mpc.model.laws import NUMBERS, SPEEDS
+from mpc.model.reactions import TRACE
 
-# After SUBSTRATE and BIOMASS: the logarithm of a factor on mu_max, the substrate and the biogas a
-# day that the model does not explain, and the biogas made. The optimiser takes the disturbances in
-# just this form, which is what leaves no offset.
-GROWTH, FEED, BIAS, MADE = 2, 3, 4, 5
-ROWS = 6
-PARAMETERS = ("mu_max", "half_saturation", "biomass_yield", "decay", "gas_yield")
-
-_TINY = 1e-100
 _SUBSTEPS_PER_TIME_CONSTANT = 3
 _MOST_SUBSTEPS = 128
 
-
-def packed_inputs(conditions: Conditions, feeds: Floats) -> Floats:
-    """(steps, inputs): water_in, the substrate's base, the two `feeds`, flows and diffusions."""
-    given = conditions.water_in, conditions.base[:, SUBSTRATE], feeds.reshape(len(conditions), -1)
-    return np.concatenate([*given, conditions.flow, conditions.diffusion], axis=1)
-
-
-def base_load(inputs: Floats, network: Network) -> Floats:
-    """(tanks,): the concentration a day that the substrate's base brings."""
-    return inputs[: network.size] * inputs[network.size : 2 * network.size] / network.volume
-
-
-def packed_kinetics(kinetics: Kinetics) -> Floats:
-    return np.concatenate([getattr(kinetics, key) for key in PARAMETERS])
+Rows = list[ca.SX]
+"""A column over the tanks for each species, or for each reaction."""
 
 
 def substeps(time_constants: float) -> int:
@@ -47,106 +24,156 @@ def substeps(time_constants: float) -> int:
 
 
 class Dynamics:
-    """Functions of a flat point, packed inputs and packed kinetics."""
+    """Functions of a flat point, packed inputs and the reactions' packed numbers."""
 
-    def __init__(self, network: Network, kinetics: Kinetics) -> None:
-        size, pipes = network.size, len(network.pipes)
-        self._network = network
-        self.point = ca.SX.sym("point", ROWS * size)
-        self.inputs = ca.SX.sym("inputs", 4 * size + 2 * pipes)
-        self.kinetics = ca.SX.sym("kinetics", len(PARAMETERS) * size)
-        self._rows = ca.vertsplit(self.point, size)
-        mu_max, self._half, self._yield, decay, self._gas_yield = ca.vertsplit(self.kinetics, size)
-        ends = np.cumsum([0, size, size, size, size, pipes, pipes]).tolist()
-        water, base, substrate_in, biomass_in, flow, diffusion = ca.vertsplit(self.inputs, ends)
+    def __init__(self, model: Gradostat, layout: Layout) -> None:
+        self._network, self._reactions, self._layout = model.network, model.reactions, layout
+        size, count = layout.tanks, len(model.reactions)
+        self.point = ca.SX.sym("point", layout.rows * size)
+        self.inputs = ca.SX.sym("inputs", layout.input_count)
+        self.numbers = ca.SX.sym("numbers", len(packed_numbers(model.reactions)))
+        self.symbols = [self.point, self.inputs, self.numbers]
+        self._rows: Rows = ca.vertsplit(self.point, size)
+        self._state = self._rows[layout.state]
+        self._activity = [ca.exp(row) for row in self._rows[layout.activity]]
+        self._free = [ca.DM(1.0 - held) for held in model.reactions.held]
+        self._volume = ca.DM(model.network.volume)
 
-        self._contois = ca.DM(kinetics.contois.astype(float))
-        self._living = ca.DM((~kinetics.constant_biomass).astype(float))
-        self._mu_max, self._decay = mu_max * ca.exp(self._rows[GROWTH]), decay
-        volume = ca.DM(network.volume)
-        unexplained = ca.fmax(self._rows[FEED], -water * base / volume)
-        self._substrate_load = ca.fmax(water * substrate_in / volume + unexplained, 0.0)
-        self._biomass_load = water * biomass_in / volume
+        kinetic = len(NUMBERS) * count * size
+        columns = ca.vertsplit(self.numbers[:kinetic], size)
+        self._numbers = [dict(zip(NUMBERS, columns[at::count], strict=True)) for at in range(count)]
+        self._produces = ca.reshape(self.numbers[kinetic:], -1, count).T
+        self._decay = [ca.SX.zeros(size) for _ in self._state]
+        for at in np.flatnonzero(model.reactions.living):
+            grown = model.reactions.biomass[at]
+            self._decay[grown] = ca.fmax(self._decay[grown], self._numbers[at]["decay"])
 
-        def at(tanks: np.ndarray) -> ca.DM:
-            return ca.DM(ca.Sparsity.triplet(size, pipes, tanks.tolist(), list(range(pipes))), 1.0)
-
-        # exchange[i, j] is the share of tank i that tank j replaces in a day.
-        source, target = at(network.source), at(network.target)
-        streams = ca.SX(size, size)
-        if pipes:
-            streams = target @ ca.diag(flow + diffusion) @ source.T
-            streams += source @ ca.diag(diffusion) @ target.T
-        self._exchange = ca.diag(1 / volume) @ streams
-        self._dilution = water / volume + ca.sum2(self._exchange)
+        self._exchange = self._exchanges()
+        water = self._input("water") + sum(self._input_rows("pumped"))
+        self._dilution = water / self._volume + ca.sum2(self._exchange)
+        self._loads = self._brought()
 
     @cached_property
     def gas_rate(self) -> ca.SX:
-        return self._gas_of(self._uptake(*self._rows[:2]) * self._rows[0])
+        return self._gas_of(self._eaten(self._uptakes(self._state), self._state))
 
     @cached_property
     def pace(self) -> ca.SX:
         """The fastest rate that the substeps must resolve. Uptake is left to the scheme."""
-        return ca.mmax(self._dilution + self._mu_max + self._decay)
+        rates = [
+            activity * sum(numbers[key] for key in SPEEDS) + numbers["decay"]
+            for activity, numbers in zip(self._activity, self._numbers, strict=True)
+        ]
+        return ca.mmax(ca.vertcat(*(self._dilution + rate for rate in rates)))
 
     @cached_property
     def derivative(self) -> ca.SX:
-        substrate, biomass = self._rows[:2]
-        eaten = self._uptake(substrate, biomass) * substrate
-        grown = self._yield * eaten - self._decay * biomass
-        return ca.vertcat(
-            self._substrate_load + self._transport(substrate) - eaten,
-            self._living * (self._biomass_load + self._transport(biomass) + grown),
-            ca.SX(3 * self._network.size, 1),
-            self.gas_rate,
-        )
+        uptakes = self._uptakes(self._state)
+        eaten, changes = self._eaten(uptakes, self._state), []
+        for species, level in enumerate(self._state):
+            loss = self._dilution + self._decay[species] + self._taken(species, uptakes)
+            gain = self._gain(species, eaten) + self._exchange @ level
+            changes.append(self._free[species] * (gain - loss * level))
+        still = ca.SX(len(self._rows[self._layout.disturbances]) * self._layout.tanks, 1)
+        return ca.vertcat(*changes, still, self.gas_rate)
 
     @cached_property
     def substep(self) -> ca.Function:
-        """(point, inputs, kinetics, length) → point, by the modified Patankar scheme MPRK22.
+        """(point, inputs, numbers, length) → point, by the modified Patankar scheme MPRK22.
 
         It is Heun's method with every loss weighted by new ÷ predicted concentration, which
         makes it linearly implicit. It keeps mass and signs at any step length and stiffness.
         """
-        length = ca.SX.sym("length")
-        substrate, biomass = self._rows[:2]
-        uptake, ones = self._uptake(substrate, biomass), ca.SX.ones(self._network.size)
-        substrate_1, biomass_1, _ = self._stage(length, uptake, ones, ones)
-        before = substrate / (substrate_1 + _TINY)
-        uptake = (uptake * before + self._uptake(substrate_1, biomass_1)) / 2
-        weights = (before + 1) / 2, (biomass / (biomass_1 + _TINY) + 1) / 2
-        substrate_2, biomass_2, eaten = self._stage(length, uptake, *weights)
-        made = self._rows[MADE] + length * self._gas_of(eaten)
-        end = ca.vertcat(substrate_2, biomass_2, *self._rows[GROWTH:MADE], made)
-        return ca.Function(
-            "substep", [self.point, self.inputs, self.kinetics, length], [ca.densify(end)]
+        length, state, layout = ca.SX.sym("length"), self._state, self._layout
+        first = self._uptakes(state)
+        predicted = self._stage(length, first, [ca.SX.ones(layout.tanks)] * len(state), state)
+        before = [old / (new + TRACE) for old, new in zip(state, predicted, strict=True)]
+        both = zip(first, self._uptakes(predicted), self._reactions.consumes, strict=True)
+        uptakes = [(old * before[species] + new) / 2 for old, new, species in both]
+        end = self._stage(length, uptakes, [(each + 1) / 2 for each in before], predicted)
+        made = self._rows[layout.made] + length * self._gas_of(self._eaten(uptakes, end))
+        point = ca.vertcat(*end, *self._rows[layout.disturbances], made)
+        return ca.Function("substep", [*self.symbols, length], [ca.densify(point)], {"cse": True})
+
+    def _input(self, name: str) -> ca.SX:
+        return self.inputs[self._layout.inputs[name], 0]
+
+    def _input_rows(self, name: str) -> Rows:
+        values = self._input(name)
+        return list(ca.vertsplit(values, self._layout.tanks)) if values.numel() else []
+
+    def _exchanges(self) -> ca.SX:
+        """[i, j] is the share of tank i that tank j replaces in a day."""
+        network, pipes = self._network, len(self._network.pipes)
+        if not pipes:
+            return ca.SX(network.size, network.size)
+        source, target = (
+            ca.DM(ca.Sparsity.triplet(network.size, pipes, end.tolist(), list(range(pipes))), 1.0)
+            for end in (network.source, network.target)
         )
+        flow, diffusion = self._input("flow"), self._input("diffusion")
+        streams = target @ ca.diag(flow + diffusion) @ source.T
+        return ca.diag(1 / self._volume) @ (streams + source @ ca.diag(diffusion) @ target.T)
 
-    def _uptake(self, substrate: ca.SX, biomass: ca.SX) -> ca.SX:
-        """r / (y S): the share of the substrate that is eaten in a day."""
-        saturation = self._half * (self._contois * biomass + 1 - self._contois)
-        return self._mu_max / self._yield * biomass / (saturation + substrate + _TINY)
+    def _brought(self) -> Rows:
+        """The concentration a day that enters from outside the tanks."""
+        layout, water = self._layout, self._input("water") / self._volume
+        loads = [water * feed for feed in self._input_rows("feeds")]
+        for species, base, more in zip(
+            layout.fed, self._input_rows("base"), self._rows[layout.feed], strict=True
+        ):
+            loads[species] = ca.fmax(loads[species] + ca.fmax(more, -water * base), 0.0)
+        contents = ca.reshape(self._input("contents"), len(layout.stores), len(loads))
+        each = zip(self._input_rows("pumped"), self._rows[layout.strength], strict=True)
+        for store, (pumped, strength) in enumerate(each):
+            share = pumped * ca.exp(strength) / self._volume
+            loads = [load + share * contents[store, at] for at, load in enumerate(loads)]
+        return loads
 
-    def _gas_of(self, eaten: ca.SX) -> ca.SX:
-        return self._gas_yield * ca.DM(self._network.volume) * eaten + self._rows[BIAS]
+    def _uptakes(self, state: Rows) -> Rows:
+        """r / (y S): the share of what it consumes that each reaction eats in a day."""
+        reactions, uptakes = self._reactions, []
+        for at, numbers in enumerate(self._numbers):
+            s, x = state[reactions.consumes[at]] + TRACE, state[reactions.biomass[at]]
+            uptake = ca.SX.zeros(self._layout.tanks)
+            for law, cells in reactions.cells.items():
+                if tanks := np.flatnonzero(cells[at]).tolist():
+                    own = {key: numbers[key][tanks] for key in law.needs}
+                    uptake[tanks] = law.uptake(s[tanks], x[tanks], own)
+            uptakes.append(self._activity[at] * uptake / numbers["yield"])
+        return uptakes
 
-    def _transport(self, concentration: ca.SX) -> ca.SX:
-        return self._exchange @ concentration - self._dilution * concentration
+    def _eaten(self, uptakes: Rows, state: Rows) -> Rows:
+        each = zip(uptakes, self._reactions.consumes, strict=True)
+        return [uptake * state[species] for uptake, species in each]
 
-    def _stage(
-        self, length: ca.SX, uptake: ca.SX, substrate_weight: ca.SX, biomass_weight: ca.SX
-    ) -> tuple[ca.SX, ca.SX, ca.SX]:
-        def implicit(start: ca.SX, gain: ca.SX, loss: ca.SX, weight: ca.SX, span: ca.SX) -> ca.SX:
-            moved = ca.diag(span) @ self._exchange @ ca.diag(weight)
-            matrix = ca.diag(1 + span * (self._dilution * weight + loss)) - moved
-            return self._solve(ca.project(matrix, self._solve.sparsity_in(0)), start + span * gain)
+    def _taken(self, species: int, uptakes: Rows) -> ca.SX:
+        return sum(uptakes[at] for at in np.flatnonzero(self._reactions.consumes == species))
 
-        span = ca.repmat(length, self._network.size)
-        substrate = implicit(self._rows[0], self._substrate_load, uptake, substrate_weight, span)
-        eaten = uptake * substrate
-        gain, loss = self._biomass_load + self._yield * eaten, self._decay * biomass_weight
-        biomass = implicit(self._rows[1], gain, loss, biomass_weight, span * self._living)
-        return substrate, biomass, eaten
+    def _gain(self, species: int, eaten: Rows) -> ca.SX:
+        reactions, gain = self._reactions, self._loads[species]
+        for at, amount in enumerate(eaten):
+            if reactions.produces[at, species]:
+                gain = gain + self._produces[at, species] * amount
+            if reactions.living[at] and reactions.biomass[at] == species:
+                gain = gain + self._numbers[at]["yield"] * amount
+        return gain
+
+    def _gas_of(self, eaten: Rows) -> ca.SX:
+        each = zip(self._numbers, eaten, strict=True)
+        made = sum(numbers["gas_yield"] * amount for numbers, amount in each)
+        return self._volume * made + self._rows[self._layout.bias]
+
+    def _stage(self, length: ca.SX, uptakes: Rows, weights: Rows, guess: Sequence[ca.SX]) -> Rows:
+        """One species after another, each before its products. A cycle is closed by `guess`."""
+        state = list(guess)
+        for species in np.argsort((self._reactions.potentials > 0).sum(axis=1), kind="stable"):
+            span, weight = length * self._free[species], weights[species]
+            loss = (self._dilution + self._decay[species]) * weight + self._taken(species, uptakes)
+            matrix = ca.diag(1 + span * loss) - ca.diag(span) @ self._exchange @ ca.diag(weight)
+            right = self._state[species] + span * self._gain(species, self._eaten(uptakes, state))
+            state[species] = self._solve(ca.project(matrix, self._solve.sparsity_in(0)), right)
+        return state
 
     @cached_property
     def _solve(self) -> ca.Function:

@@ -3,20 +3,22 @@
 import logging
 from base64 import b64decode, b64encode
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mpc.config.load import Config
 from mpc.config.sensing import measured_kinds
-from mpc.control.estimate import CALM_SHARE, Disturbance, Estimate, Sample
-from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, packed_inputs, packed_kinetics
+from mpc.control.estimate import CALM_SHARE, Estimate, Sample
 from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter
+from mpc.control.estimator.layout import Layout
 from mpc.control.estimator.tuning import Tuning, lab_delays
-from mpc.model.arrays import SUBSTRATE, Floats
+from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
+from mpc.model.gradostat import Gradostat
+from mpc.model.laws import NUMBERS
 from mpc.model.schedule import SAME_TIME
 
 logger = logging.getLogger(__name__)
@@ -27,6 +29,12 @@ _SNAPSHOT_VERSION = 1
 _SPARE_DAYS = 3.0
 _MOST_HISTORY = 50_000_000
 _JUMP = 0.2  # Of a sample.
+# The model alone explains a sample that is within this share of it.
+_AGREEMENT = 0.15
+# An entry of the lab's sheet from before the past that is kept still counts if it is this recent.
+_GRACE_DAYS = 1.0
+# The order of the released snapshots, which had no others.
+_FIRST_NUMBERS = ("mu_max", "half_saturation", "yield", "decay", "gas_yield")
 
 
 @dataclass
@@ -44,22 +52,33 @@ class Estimator:
         self._model = model = config.model
         tuning = Tuning.of(config)
         self._filter, self._exact = KalmanFilter(model, tuning), tuning.noise == 0
-        self._bounds = dict(config.settings.estimator.bounds)
+        self._layout = self._filter.layout
         self._names = tuple(measured_kinds(model))
         self._index = {name: at for at, name in enumerate(self._names)}
         self._delays = lab_delays(config)
         self.late_signals = frozenset(self._delays)
         self._lab_values: dict[str, float] = {}
+        self._entries: list[tuple[int, Sample]] = []
         self._history: deque[_Update] = deque()
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
+        self._alone: Floats | None = None  # Where the model gets to with no correction.
         self._time = 0.0
-        self._kinetics = model.kinetics
+        self._reactions, self._activity = model.reactions, np.ones(model.reactions.speed.shape)
+        self._fingerprint = _fingerprint(model, self._layout)
 
     def hold(self, conditions: Conditions, feeds: Floats) -> None:
-        """What acts on the plant from the last update on: one step, and (2, tanks) feeds."""
+        """What acts from the last update on: one step with its draws, and the feeds."""
         first = conditions if len(conditions) == 1 else conditions[:1]
-        self._inputs = packed_inputs(first, np.fmax(feeds, first.base[0]))[0]
+        self._inputs = self._layout.packed_inputs(first, np.fmax(feeds, first.base[0]))[0]
+
+    def enter(self, name: str, sample: Sample) -> None:
+        """A lab result under the time of its sample, for the next update.
+
+        It replaces an earlier one of that time, and NaN withdraws it.
+        """
+        if name in self._index and name in self._delays:
+            self._entries.append((self._index[name], sample))
 
     def update(self, time: float, samples: Mapping[str, Sample]) -> Estimate | None:
         """The estimate at `time`; None until an initial state or a sample gives a start."""
@@ -67,18 +86,26 @@ class Estimator:
             return None
         if (inputs := self._inputs) is None:
             now = self._model.schedule.at(time)
-            inputs = packed_inputs(now, now.lowest_feed)[0]
+            inputs = self._layout.packed_inputs(now, now.lowest_feed)[0]
         measured = np.full(len(self._names), np.nan)
-        late = {}
+        oldest = (self._history[0].time if self._history else time) - _GRACE_DAYS
+        late, self._entries = [x for x in self._entries if x[1].time >= oldest], []
         for name, sample in samples.items():
+            if name not in self._index:
+                continue
             if name not in self._delays:
                 measured[self._index[name]] = sample.value
             elif self._lab_values.get(name) != sample.value:
                 # A lab tag keeps showing its last result, which must count only once.
                 self._lab_values[name] = sample.value
-                late[self._index[name]] = Sample(sample.value, sample.time - self._delays[name])
+                taken = sample.time - self._delays[name]
+                late.append((self._index[name], Sample(sample.value, taken)))
 
         with np.errstate(all="ignore"):
+            if self._alone is not None and time > self._time + SAME_TIME:
+                self._alone = self._filter.propagator.advance(
+                    self._alone, inputs, time - self._time
+                )
             try:
                 correction = self._advance(time, inputs, measured, late)
                 correction = self._mended(correction, inputs, measured) or correction
@@ -91,16 +118,16 @@ class Estimator:
                 logger.warning("the estimator lost track of the plant, and starts afresh")
                 self._belief = None
                 self._history.clear()
-                correction = self._advance(time, inputs, measured, {})
+                correction = self._advance(time, inputs, measured, [])
         self._belief, self._time = correction.belief, time
         return self._estimate(correction, measured)
 
     def snapshot(self) -> dict[str, Any]:
         """The belief without its past, so a lab sample older than a restart is dated to it."""
-        snapshot = {"version": _SNAPSHOT_VERSION, "plant": self._fingerprint()}
+        snapshot = {"version": _SNAPSHOT_VERSION, "plant": self._fingerprint}
         if self._belief is None:
             return snapshot
-        arrays = self._belief._asdict() | {"inputs": self._inputs}
+        arrays = self._belief._asdict() | {"inputs": self._inputs, "alone": self._alone}
         return snapshot | {
             "time": self._time,
             "lab": dict(self._lab_values),
@@ -114,16 +141,17 @@ class Estimator:
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """Resume from a snapshot. One of another version or another plant is ignored."""
         fits = snapshot.get("version") == _SNAPSHOT_VERSION and "arrays" in snapshot
-        if not fits or snapshot["plant"]["layout"] != self._fingerprint()["layout"]:
+        if not fits or snapshot["plant"]["layout"] != self._fingerprint["layout"]:
             return
         arrays = {
             k: np.frombuffer(b64decode(x), "<f8").copy() for k, x in snapshot["arrays"].items()
         }
         blocks = self._filter.blocks
         point = arrays["point"].reshape(-1, self._model.network.size)
-        if snapshot["plant"] != self._fingerprint():
+        if snapshot["plant"] != self._fingerprint:
             # What was learned about the old kinetics' errors says nothing of the new ones'.
-            point[GROWTH:] = 0.0
+            point[self._layout.disturbances] = 0.0
+            arrays.pop("alone", None)
         covariance = arrays["covariance"].reshape(blocks.count, blocks.side, blocks.side)
         self._belief = Belief(
             point,
@@ -134,14 +162,16 @@ class Estimator:
             arrays["scatter"],
         )
         self._time, self._inputs = snapshot["time"], arrays.get("inputs")
+        self._alone = arrays["alone"].reshape(point.shape) if "alone" in arrays else None
         self._lab_values = dict(snapshot["lab"])
         self._history.clear()
 
     def _advance(
-        self, time: float, inputs: Floats, measured: Floats, late: Mapping[int, Sample]
+        self, time: float, inputs: Floats, measured: Floats, late: Sequence[tuple[int, Sample]]
     ) -> Correction:
         if self._belief is None:
             prior = self._filter.start(inputs, measured)
+            self._alone = prior.point
         elif not self._delays and time > self._time + SAME_TIME:
             return self._filter.step(self._belief, inputs, time - self._time, measured)
         else:
@@ -156,14 +186,14 @@ class Estimator:
             history.popleft()
         return self._rerun(late)
 
-    def _rerun(self, late: Mapping[int, Sample]) -> Correction:
+    def _rerun(self, late: Sequence[tuple[int, Sample]]) -> Correction:
         """Put each late sample at the update nearest to its time, and filter from there."""
         history = list(self._history)
         times = np.array([update.time for update in history])
-        places = {signal: int(np.abs(times - x.time).argmin()) for signal, x in late.items()}
-        for signal, place in places.items():
-            history[place].measured[signal] = late[signal].value
-        first = min(places.values(), default=len(history) - 1)
+        places, first = {}, len(history) - 1
+        for signal, sample in sorted(late, key=lambda entry: entry[1].time):
+            place = places[signal] = int(np.abs(times - sample.time).argmin())
+            history[place].measured[signal], first = sample.value, min(first, place)
         corrections: dict[int, Correction] = {}
         for place, update in enumerate(history[first:], first):
             if place > first:
@@ -186,49 +216,61 @@ class Estimator:
         jumped = (np.abs(step.errors) > _JUMP * measured) & ~step.rejected
         if self._belief is None or not jumped.any():
             return None
-        before = self._disturbances(self._belief)
+        before = self._filter.disturbances(self._belief)
         if not any((np.abs(each.shares) > CALM_SHARE * each.bound).any() for each in before):
             return None
-        if (belief := self._filter.undisturbed(self._belief, inputs, measured)) is None:
+        if (alone := self._alone) is None:
+            state = self._belief.point[self._layout.state]
+            alone = self._alone = self._filter.propagator.settled(state, inputs)
+        expected = self._filter.expected(alone, 0.0)
+        if (np.abs(measured - expected) > _AGREEMENT * expected).any():
             return None
         self._history.clear()
+        belief = self._filter.first_belief(alone[self._layout.state], inputs, measured)
         return self._filter.correct(belief, measured)
-
-    def _disturbances(self, belief: Belief) -> tuple[Disturbance, ...]:
-        return tuple(
-            Disturbance(kind, self._model.network.tanks, shares, self._bounds[kind])
-            for kind, shares in self._filter.disturbances(belief).items()
-        )
 
     def _predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
         return self._filter.predict(belief, inputs, duration) if duration > SAME_TIME else belief
 
     def _estimate(self, correction: Correction, measured: Floats) -> Estimate:
-        model, point = self._model, correction.belief.point
-        drift = np.zeros((2, model.network.size))
-        drift[SUBSTRATE] = point[FEED]
-        mu_max = model.kinetics.mu_max * np.exp(point[GROWTH])
-        # The planner has less to do when it is handed the very same kinetics again.
-        if mu_max.tobytes() != self._kinetics.mu_max.tobytes():
-            self._kinetics = replace(model.kinetics, mu_max=mu_max)
+        model, layout, point = self._model, self._layout, correction.belief.point
+        state, exact = point[layout.state].copy(), self._exact & ~np.isnan(measured)
+        drift, strength = np.zeros_like(state), np.ones(len(model.stores))
+        drift[layout.fed], strength[layout.stores] = (
+            point[layout.feed],
+            self._filter.strength(point),
+        )
+        activity = np.exp(point[layout.activity])
+        # The planner has less to do when it is handed the very same reactions again.
+        if activity.tobytes() != self._activity.tobytes():
+            self._reactions, self._activity = model.reactions.with_activity(activity), activity
         errors = zip(self._names, correction.errors.tolist(), strict=True)
-        state, exact = point[:2].copy(), self._exact & ~np.isnan(measured)
         return Estimate(
             state=state,
-            uncertainty=self._filter.deviation(correction.belief)[:2],
-            kinetics=self._kinetics,
+            uncertainty=self._filter.deviation(correction.belief)[layout.state],
+            reactions=self._reactions,
             biogas=np.maximum(self._filter.propagator.gas(point), 0.0),
-            gas_bias=point[BIAS].copy(),
+            gas_bias=point[layout.bias].copy(),
             drift=drift,
+            activity=activity,
+            strength=strength,
             prediction_errors={name: error for name, error in errors if error == error},
             outliers=tuple(self._names[at] for at in correction.rejected.nonzero()[0]),
             exact=exact[: state.size].reshape(state.shape),
-            disturbances=self._disturbances(correction.belief),
+            disturbances=self._filter.disturbances(correction.belief),
         )
 
-    def _fingerprint(self) -> dict[str, Any]:
-        network, kinetics = self._model.network, self._model.kinetics
-        return {
-            "layout": [list(network.tanks), list(network.pipes), [str(x) for x in kinetics.laws]],
-            "kinetics": packed_kinetics(kinetics).tolist(),
-        }
+
+def _fingerprint(model: Gradostat, layout: Layout) -> dict[str, Any]:
+    """A belief fits a plant of the same `layout`, and its disturbances the same `kinetics`."""
+    network, reactions = model.network, model.reactions
+    shape = [list(network.tanks), list(network.pipes), *map(list, reactions.laws)]
+    if not reactions.is_classic or layout.stores.size:
+        stores = [model.stores.names[at] for at in layout.stores]
+        shape += [list(model.species), [model.species[at] for at in layout.fed], stores]
+    later = [reactions[key] for key in NUMBERS if key not in _FIRST_NUMBERS]
+    # Contents that vary are measured or given, and then the constant is 0.
+    contents = model.schedule.constants[model.schedule.channels.groups["contents"]]
+    numbers = [reactions[key] for key in _FIRST_NUMBERS]
+    numbers += [part for part in (*later, reactions.produces, contents) if part.any()]
+    return {"layout": shape, "kinetics": np.concatenate([x.ravel() for x in numbers]).tolist()}

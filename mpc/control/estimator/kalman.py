@@ -1,47 +1,50 @@
 """The extended Kalman filter's two steps, as functions from one belief to the next.
 
-Measurements are a vector over all signals, NaN where there is none: each tank's substrate, each
-tank's biomass, each tank's biogas, and the total biogas.
+Measurements are a vector over all signals, NaN where there is none: the flattened state, each
+tank's biogas, and the total biogas.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mpc.control.estimator.dynamics import BIAS, FEED, GROWTH, MADE, ROWS, base_load, packed_inputs
+from mpc.control.estimate import Disturbance
+from mpc.control.estimator.layout import Layout, intermediates
 from mpc.control.estimator.outliers import screen
 from mpc.control.estimator.propagator import Propagator
 from mpc.control.estimator.tuning import Tuning
-from mpc.model.arrays import BIOMASS, SUBSTRATE, Flags, Floats, ratio
+from mpc.control.estimator.typical import typical_gas, typical_state
+from mpc.model.arrays import Flags, Floats, ratio
 from mpc.model.gradostat import Gradostat
 
-# By row of a point, as shares of its size: the doubt at the start, and the most it may grow to.
-_FIRST_DOUBT = np.array([0.5, 0.5, 0.25, 0.1, 0.05, 0.0])[:, None]
-_MOST_DOUBT = np.array([3.0, 3.0, 0.5, 0.5, 1.0, np.inf])[:, None]
+# By part of a point, as shares of its size: the doubt at the start, and the most it may grow to.
+_FIRST_DOUBT = {"state": 0.5, "activity": 0.25, "feed": 0.1, "strength": 0.15, "bias": 0.05}
+_MOST_DOUBT = {"state": 3, "activity": 0.5, "feed": 0.5, "strength": 0.5, "bias": 1, "made": np.inf}
 # Gas that is missing at the start may mean less substrate, or slow growth and so more of it. Where
 # no sensor tells, the substrate is doubted less, so that the filter errs on the safe side.
 _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE = 0.2
 _MOST_LOG_FACTOR = np.log(10.0)
 # The share of a disturbance's variance that neighbouring tanks have in common.
-_COMMON = np.array([0.0, 0.0, 0.8, 0.5, 0.5, 0.0])
+_COMMON = {"activity": 0.8, "feed": 0.5, "strength": 1.0, "bias": 0.5}
+# How many times the share by which a signal jumps the activity behind it may have jumped.
+_SUSPICION = 3.0
+_FLOOR = 1e-3  # Of what is typical.
 # Even an exact sensor is compared with a prediction that has an integration error.
 LEAST_NOISE = 0.003
 _INTEGRATION_ERROR = 1e-4
 _MEMORY = 20
 _MOST_LINEARISATIONS = 6
-# The model alone explains a sample that is within this share of it.
-_AGREEMENT = 0.15
 
 
 class Belief(NamedTuple):
     point: Floats
-    """(ROWS, tanks)."""
+    """(rows, tanks)."""
     covariance: Floats
     """(blocks, side, side)."""
     elapsed: float
     """The time over which the point's last row was made."""
     usual: Floats
-    """(ROWS, tanks): the recent mean of each size. A plant at a low ebb is no easier to predict."""
+    """(rows, tanks): the recent mean of each size. A plant at a low ebb is no easier to predict."""
     strikes: Floats
     """(signals,): how many of the latest samples in a row were far off; signed by the last."""
     scatter: Floats
@@ -59,68 +62,112 @@ class Correction(NamedTuple):
 
 class KalmanFilter:
     def __init__(self, model: Gradostat, tuning: Tuning) -> None:
-        self._model, self._size = model, model.network.size
-        self.propagator = Propagator(model.network, model.kinetics)
+        self._model, self.layout = model, (layout := Layout(model))
+        self.propagator = Propagator(model, layout)
         self.blocks = blocks = self.propagator.blocks
-        self._living = ~model.kinetics.constant_biomass
-        self._typical = _typical_state(model)
-        kinetics = model.kinetics
-        self._fastest_growth = float(kinetics.mu_max.max())
-        typical_gas = kinetics.gas_per_growth * model.network.volume
-        typical_gas = typical_gas * kinetics.growth(*self._typical) + 1e-30
-        self._floor = 1e-3 * np.vstack([self._typical, typical_gas])
-        mean = model.schedule.mean()
-        self._mean_load = base_load(packed_inputs(mean, mean.lowest_feed)[0], model.network)
-        together = np.kron(np.diag(_COMMON), np.ones((blocks.width, blocks.width)))
+        self._free, self._is_biomass = ~model.reactions.held, model.reactions.is_biomass[:, None]
+        self._suspects = intermediates(model)[model.reactions.consumes, None]
+        usual = model.schedule.mean()
+        self._usual_inputs = layout.packed_inputs(usual, usual.lowest_feed)[0]
+        self._usual_load = layout.base_load(self._usual_inputs)
+        self._typical = typical_state(model)
+        self._floor = _FLOOR * self._typical
+        self._gas_floor = _FLOOR * typical_gas(model, self._typical)
+        self._most_doubt = layout.column(**_MOST_DOUBT)
+        common = np.diag(layout.column(**_COMMON)[:, 0])
+        together = np.kron(common, np.ones((blocks.width, blocks.width)))
         self._correlation = together + np.diag(1 - np.diag(together))
-        self._state_rows = np.eye(2 * blocks.width, blocks.side)[None]
-        self._made_rows = np.eye(blocks.width, blocks.side, MADE * blocks.width)[None]
+        self._state_rows = np.eye(len(model.species) * blocks.width, blocks.side)[None]
+        self._made_rows = np.eye(blocks.width, blocks.side, layout.made * blocks.width)[None]
+        tanks = model.network.tanks
+        self._places = {
+            "feed": tanks
+            if len(layout.fed) == 1
+            else tuple(f"{tank}.{model.species[at]}" for at in layout.fed for tank in tanks),
+            "strength": tuple(model.stores.names[at] for at in layout.stores),
+        }
         self.tune(tuning)
 
     def tune(self, tuning: Tuning) -> None:
-        self._mean_gas, self._exact = tuning.mean_gas, tuning.noise == 0
+        self._tuning, self._exact = tuning, tuning.noise == 0
         self._all_exact = bool(self._exact.all())
         self._noise = np.maximum(tuning.noise, LEAST_NOISE)
-        keys = ("substrate", "biomass", "growth", "feed", "biogas")
-        self._drift = np.array([*(tuning.drift[key] for key in keys), 0.0])[:, None]
-        self._drift = np.repeat(self._drift, self._size, axis=1)
-        self._drift[BIOMASS] *= self._living
+        model, layout, drift = self._model, self.layout, tuning.drift
+        self._drift = layout.column(
+            state=np.array([drift[name] for name in model.species]),
+            activity=np.array([drift[name] for name in model.reactions.names]),
+            feed=drift.get("feed", 0.0),
+            strength=drift.get("strength", 0.0),
+            bias=drift["biogas"],
+        ).repeat(layout.tanks, axis=1)
+        self._drift[layout.state] *= self._free
         # A drift of 0 says that the model is right about this, from the start.
-        self._first_doubt = _FIRST_DOUBT * (self._drift > 0)
-        self._first_doubt[:2] = _FIRST_DOUBT[:2] * [np.ones(self._size), self._living]
+        self._first_doubt = layout.column(**_FIRST_DOUBT) * (self._drift > 0)
+        self._first_doubt[layout.state] = _FIRST_DOUBT["state"] * self._free
 
     def start(self, inputs: Floats, measured: Floats) -> Belief:
         """What was measured, else the config's initial state, else the state at rest."""
-        state = measured[: 2 * self._size].reshape(2, -1)
-        state = np.where(np.isnan(state), self._model.initial, np.maximum(state, 0.0))
-        state[BIOMASS] = np.where(self._living, state[BIOMASS], self._model.initial[BIOMASS])
-        point = np.zeros((ROWS, self._size))
+        state, initial = self._states(measured), self._model.initial
+        state = np.where(np.isnan(state) | ~self._free, initial, np.maximum(state, 0.0))
         if np.isnan(state).any():
-            seeded = np.where(np.isnan(state), self._typical, state)
-            point = self.propagator.settled(seeded, inputs)
-        point[:2] = np.where(np.isnan(state), point[:2], state)
-        return self._first_belief(point, inputs, measured)
+            state = np.where(np.isnan(state), self.at_rest(inputs, state), state)
+        return self.first_belief(state, inputs, measured)
 
-    def undisturbed(self, belief: Belief, inputs: Floats, measured: Floats) -> Belief | None:
-        """A new start from the config's own plant at rest, if that is what the sensors show."""
-        point = self.propagator.settled(belief.point[:2], inputs)
-        expected = _signals(point, self.propagator.gas(point))
-        if (np.abs(measured - expected) > _AGREEMENT * expected).any():
-            return None
-        return self._first_belief(point, inputs, measured)
+    def at_rest(self, inputs: Floats, near: Floats) -> Floats:
+        """The steady state that the plant reaches from `near`, which may hold NaN."""
+        pumped = self.layout.inputs["pumped"]
+        if self.layout.stores.size:
+            # Feeders run in bursts, so what they do just now says nothing of the tanks.
+            inputs = self._usual_inputs if self._usual_inputs[pumped].any() else inputs
+        # Much biomass and little to eat leads to the healthy state, if there is also a sour one.
+        seed = np.where(self._is_biomass, self._typical, self._floor)
+        point = self.propagator.settled(np.where(np.isnan(near), seed, near), inputs)
+        return point[self.layout.state]
 
-    def disturbances(self, belief: Belief) -> dict[str, Floats]:
-        """By kind, (tanks,): what is tracked less what the config says, over the larger."""
-        point, usual = belief.point, belief.usual
+    def first_belief(self, state: Floats, inputs: Floats, measured: Floats) -> Belief:
+        """A wide belief about `state`, with no disturbance."""
+        layout = self.layout
+        point = np.zeros((layout.rows, layout.tanks))
+        point[layout.state] = state
+        sizes, doubt = self._sizes(point, inputs), self._first_doubt.copy()
+        unseen = np.isnan(self._states(measured))
+        # Too little biomass is the one wrong start that the model never grows out of by itself.
+        least = (unseen & self._is_biomass) * self._typical / 2
+        sizes[layout.state] = np.maximum(sizes[layout.state], least)
+        doubt[layout.state][unseen & ~self._is_biomass] = _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE
+        covariance = self._spread(doubt * sizes)
+        return Belief(
+            point, covariance, 0.0, sizes, np.zeros(len(measured)), np.ones(len(measured))
+        )
+
+    def disturbances(self, belief: Belief) -> tuple[Disturbance, ...]:
+        layout, point, usual = self.layout, belief.point, belief.usual
         # A pause in the feed or the gas must not make a small disturbance look large.
-        load = np.maximum(usual[FEED], self._mean_load)
-        gas = self.propagator.gas(point) - point[BIAS]
-        gas = np.maximum(gas, usual[BIAS] - np.maximum(point[BIAS], 0.0))
-        return {
-            "growth": _share(np.expm1(point[GROWTH]), 1.0),
-            "feed": _share(point[FEED], load),
-            "biogas": _share(point[BIAS], gas),
+        load = np.maximum(usual[layout.feed], self._usual_load)
+        bias = point[layout.bias]
+        gas = np.maximum(
+            self.propagator.gas(point) - bias, usual[layout.bias] - np.maximum(bias, 0)
+        )
+        activity = _share(np.expm1(point[layout.activity]), 1.0)
+        shares = dict(zip(self._model.reactions.names, activity, strict=True)) | {
+            "feed": _share(point[layout.feed], load).ravel(),
+            "strength": _share(self.strength(point) - 1, 1.0),
+            "biogas": _share(bias, gas),
         }
+        tanks = self._model.network.tanks
+        return tuple(
+            Disturbance(kind, self._places.get(kind, tanks), shares[kind], bound)
+            for kind, bound in self._tuning.bounds.items()
+        )
+
+    def strength(self, point: Floats) -> Floats:
+        """The factor on the contents of each of the layout's stores."""
+        supplied = self.layout.supplied
+        return np.exp((point[self.layout.strength] * supplied).sum(axis=1) / supplied.sum(axis=1))
+
+    def expected(self, point: Floats, elapsed: float) -> Floats:
+        """(signals,): what the sensors should show."""
+        return _signals(point[self.layout.state], self._gas(point, elapsed))
 
     def step(self, belief: Belief, inputs: Floats, duration: float, measured: Floats) -> Correction:
         """`predict`, then `correct`."""
@@ -134,30 +181,36 @@ class KalmanFilter:
         return self._carried(belief, point, inputs, duration)
 
     def correct(self, belief: Belief, measured: Floats) -> Correction:
-        size, blocks = self._size, self.blocks
+        layout, blocks = self.layout, self.blocks
         point, covariance, elapsed = belief.point, belief.covariance, belief.elapsed
         gas, slopes = self._gas(point, elapsed), self._gas_slopes(point, elapsed)
-        errors = measured - _signals(point, gas)
-        sizes = _signals(point[:2] + self._floor[:2], np.maximum(gas, belief.usual[BIAS]))
+        state = point[layout.state]
+        errors = measured - _signals(state, gas)
+        sizes = _signals(state + self._floor, np.maximum(gas, belief.usual[layout.bias]))
         noise = (self._noise * sizes) ** 2
 
         gas_covariance = slopes @ covariance @ slopes.mT
         doubt = np.concatenate(
             [
-                blocks.joined(covariance.diagonal(0, 1, 2))[:2].ravel(),
+                blocks.joined(covariance.diagonal(0, 1, 2))[layout.state].ravel(),
                 gas_covariance[blocks.block, blocks.place, blocks.place],
                 [gas_covariance.sum()],
             ]
         )
         variance = doubt + noise
         strikes, scatter, rejected, jumped = screen(
-            belief.strikes, belief.scatter, errors / np.sqrt(variance), self._exact
+            belief.strikes,
+            belief.scatter,
+            errors / np.sqrt(variance),
+            self._exact,
+            self._tuning.wary,
         )
         if jumped.any():
-            covariance = covariance + self._jump(np.where(jumped, errors, 0.0), gas, elapsed)
+            covariance = covariance + self._jump(np.where(jumped, errors, 0.0), belief, gas)
+            noise = np.where(jumped, np.maximum(noise, (self._noise * measured) ** 2), noise)
         used = ~(np.isnan(measured) | rejected)
 
-        states = slice(2 * size)
+        states = slice(layout.states)
         if used[states].any():
             local = self._local(errors[states], noise[states], used[states])
             point, covariance = self._absorb(point, covariance, self._state_rows, *local)
@@ -165,42 +218,30 @@ class KalmanFilter:
             weighed = np.where(used, measured, np.nan)[states.stop :], noise[states.stop :]
             point, covariance = self._absorb_gas(point, covariance, elapsed, *weighed)
 
-        exact = (used & self._exact)[states].reshape(2, -1)
+        exact = (used & self._exact)[states].reshape(state.shape)
         point = point.copy()
-        point[:2][exact] = np.maximum(measured[states].reshape(2, -1)[exact], 0.0)
+        point[layout.state][exact] = np.maximum(self._states(measured)[exact], 0.0)
         # With all of the base gone there would be no slope to find the way back by.
-        point[FEED] = np.maximum(point[FEED], -0.9 * belief.usual[FEED])
+        point[layout.feed] = np.maximum(point[layout.feed], -0.9 * belief.usual[layout.feed])
         covariance = (covariance + covariance.mT) / 2
         belief = Belief(point, covariance, elapsed, belief.usual, strikes, scatter)
         return Correction(belief, errors, variance, rejected)
 
     def deviation(self, belief: Belief) -> Floats:
-        """(ROWS, tanks): the standard deviation of the belief's point."""
+        """(rows, tanks): the standard deviation of the belief's point."""
         return np.sqrt(np.abs(self.blocks.joined(belief.covariance.diagonal(0, 1, 2))))
-
-    def _first_belief(self, point: Floats, inputs: Floats, measured: Floats) -> Belief:
-        sizes = self._sizes(point, inputs)
-        # Too little biomass is the one wrong start that the model never grows out of by itself.
-        unseen = np.isnan(measured[: 2 * self._size]).reshape(2, -1)
-        sizes[BIOMASS] = np.maximum(sizes[BIOMASS], unseen[BIOMASS] * self._typical[BIOMASS] / 2)
-        doubt = self._first_doubt.copy()
-        doubt[SUBSTRATE, unseen[SUBSTRATE]] = _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE
-        covariance = self._spread(doubt * sizes)
-        return Belief(
-            point, covariance, 0.0, sizes, np.zeros(len(measured)), np.ones(len(measured))
-        )
 
     def _confirmed(
         self, belief: Belief, point: Floats, duration: float, measured: Floats
     ) -> Correction | None:
         """Exact sensors on every state that show what was predicted leave nothing to filter."""
-        expected = _signals(point, self._gas(point, duration))
+        expected = self.expected(point, duration)
         errors = measured - expected
-        tolerance = _INTEGRATION_ERROR * min(duration * self._fastest_growth, 1.0)
-        state = measured[: 2 * self._size]
+        tolerance = _INTEGRATION_ERROR * min(duration * self.propagator.slowest, 1.0)
+        state = self._states(measured)
         if not state.min() >= 0 or (np.abs(errors) > tolerance * expected).any():
             return None
-        point[:2] = state.reshape(2, -1)
+        point[self.layout.state] = state
         belief = Belief(
             point, belief.covariance, duration, belief.usual, 0 * expected, belief.scatter
         )
@@ -209,7 +250,7 @@ class KalmanFilter:
     def _carried(self, belief: Belief, point: Floats, inputs: Floats, duration: float) -> Belief:
         """The belief about `point`, which the plant has moved on to."""
         transition = self.propagator.transition(point, inputs, duration)
-        transition[:, :, MADE * self.blocks.width :] = 0.0
+        transition[:, :, self.layout.made * self.blocks.width :] = 0.0
         sizes = self._sizes(point, inputs)
         usual = belief.usual + (sizes - belief.usual) / _MEMORY
         sizes = np.maximum(sizes, usual)
@@ -217,47 +258,62 @@ class KalmanFilter:
         covariance = transition @ (belief.covariance + half_walk) @ transition.mT + half_walk
 
         # What no sensor sees would grow without bound, and then swamp the linearisation.
-        excess = covariance.diagonal(0, 1, 2) > self.blocks.split(_MOST_DOUBT * sizes) ** 2
+        excess = covariance.diagonal(0, 1, 2) > self.blocks.split(self._most_doubt * sizes) ** 2
         if excess.any():
             doubt = np.sqrt(np.where(excess, covariance.diagonal(0, 1, 2), 1.0))
-            shrink = np.where(excess, self.blocks.split(_MOST_DOUBT * sizes) / doubt, 1.0)
+            shrink = np.where(excess, self.blocks.split(self._most_doubt * sizes) / doubt, 1.0)
             covariance *= shrink[:, :, None] * shrink[:, None, :]
         return Belief(point, covariance, duration, usual, belief.strikes, belief.scatter)
 
     def _gas(self, point: Floats, elapsed: float) -> Floats:
         """What each tank's gas meter should show."""
-        return point[MADE] / elapsed if self._mean_gas and elapsed else self.propagator.gas(point)
+        if self._tuning.mean_gas and elapsed:
+            return point[self.layout.made] / elapsed
+        return self.propagator.gas(point)
 
     def _gas_slopes(self, point: Floats, elapsed: float) -> Floats:
-        if self._mean_gas and elapsed:
+        if self._tuning.mean_gas and elapsed:
             return self._made_rows.repeat(self.blocks.count, 0) / elapsed
         return self.propagator.gas_slopes(point)
 
+    def _states(self, signals: Floats) -> Floats:
+        return signals[: self.layout.states].reshape(-1, self.layout.tanks)
+
     def _sizes(self, point: Floats, inputs: Floats) -> Floats:
-        """(ROWS, tanks): what shares are shares of."""
-        sizes = np.ones_like(point)
-        sizes[:2] = point[:2] + self._floor[:2]
-        sizes[FEED] = base_load(inputs, self._model.network)
-        sizes[BIAS] = np.abs(self.propagator.gas(point)) + self._floor[2]
+        """(rows, tanks): what shares are shares of."""
+        layout, sizes = self.layout, np.ones_like(point)
+        sizes[layout.state] = point[layout.state] + self._floor
+        sizes[layout.feed] = layout.base_load(inputs)
+        sizes[layout.bias] = np.abs(self.propagator.gas(point)) + self._gas_floor
         return sizes
 
     def _spread(self, deviations: Floats) -> Floats:
         split = self.blocks.split(deviations)
         return split[:, :, None] * self._correlation * split[:, None, :]
 
-    def _jump(self, errors: Floats, gas: Floats, elapsed: float) -> Floats:
-        """The covariance that makes room for a jump of these sizes."""
-        room = np.zeros((ROWS, self._size))
-        room[:2] = 2 * np.abs(errors[: 2 * self._size]).reshape(2, -1)
-        room[BIOMASS] *= self._living
-        share = np.abs(gas) + self._floor[2]
-        room[BIAS] = np.abs(errors[2 * self._size : -1]) + abs(errors[-1]) * share / share.sum()
-        room[MADE] = room[BIAS] * elapsed
+    def _jump(self, errors: Floats, belief: Belief, gas: Floats) -> Floats:
+        """The covariance that makes room for a jump of these sizes.
+
+        Whatever eats an intermediate is the frail link, so it is the first suspect.
+        """
+        layout, errors = self.layout, np.abs(errors)
+        room = np.zeros_like(belief.point)
+        room[layout.state] = 2 * self._states(errors) * self._free
+        gas = np.abs(gas) + self._gas_floor
+        room[layout.bias] = errors[layout.states : -1] + errors[-1] * gas / gas.sum()
+        room[layout.made] = room[layout.bias] * belief.elapsed
+        state = belief.point[layout.state] + self._floor
+        shares = (self._states(errors) / state)[self._model.reactions.consumes]
+        shares = shares / _SUSPICION + room[layout.bias] / np.maximum(
+            gas, belief.usual[layout.bias]
+        )
+        suspects = self._suspects & (self._drift[layout.activity] > 0)
+        room[layout.activity] = np.minimum(_SUSPICION * shares, 1.0) * suspects
         return self._spread(room)
 
     def _local(self, errors: Floats, noise: Floats, used: Flags) -> Floats:
         """(2, blocks, rows · width, 1): the errors, and weights 1/σ that are 0 where unused."""
-        rows = len(errors) // self._size
+        rows = len(errors) // self.layout.tanks
         local = np.zeros((2, self.blocks.count, rows, self.blocks.width))
         values = np.where(used, [errors, noise**-0.5], 0.0).reshape(2, rows, -1)
         local[:, self.blocks.block, :, self.blocks.place] = values.transpose(2, 0, 1)
@@ -299,7 +355,7 @@ class KalmanFilter:
                 gain = shared / ((shared * slope).sum() + noise[-1])
                 point = self._moved(point, gain * (measured[-1] - linear_gas(point).sum()))
                 covariance = covariance - gain * shared.mT
-            if self._mean_gas and elapsed:
+            if self._tuning.mean_gas and elapsed:
                 break  # The gas made is itself a row of the point, so nothing was linearised.
             landed = self._gas(point, elapsed)
             if np.abs(landed - linear_gas(point)).sum() <= LEAST_NOISE * np.abs(landed).sum():
@@ -307,10 +363,11 @@ class KalmanFilter:
         return point, covariance
 
     def _moved(self, point: Floats, change: Floats) -> Floats:
-        moved = point + self.blocks.joined(change)
+        layout, moved = self.layout, point + self.blocks.joined(change)
         # Not to 0 itself: a model without biomass would never grow any again.
-        moved[:2] = np.maximum(moved[:2], 0.05 * point[:2])
-        moved[GROWTH] = moved[GROWTH].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
+        moved[layout.state] = np.maximum(moved[layout.state], 0.05 * point[layout.state])
+        for factors in (layout.activity, layout.strength):
+            moved[factors] = moved[factors].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
         return moved
 
 
@@ -318,15 +375,5 @@ def _share(change: Floats, size: Floats | float) -> Floats:
     return np.maximum(ratio(change, size + np.maximum(change, 0.0)), -1.0)
 
 
-def _signals(point: Floats, gas: Floats) -> Floats:
-    return np.concatenate([point[:2].ravel(), gas, [gas.sum()]])
-
-
-def _typical_state(model: Gradostat) -> Floats:
-    """(2, tanks): the order of magnitude of the concentrations, from the config's first row."""
-    first = model.schedule.at(model.schedule.times[0])
-    highest = np.where(np.isfinite(first.highest_feed[0]), first.highest_feed[0], 0.0)
-    known = np.fmax(model.initial, first.lowest_feed[0]).max(axis=1)
-    substrate = known[SUBSTRATE] or highest[SUBSTRATE].max() or known[BIOMASS] or 1.0
-    biomass = np.maximum(known[BIOMASS], substrate * model.kinetics.biomass_yield)
-    return np.array([np.full(model.network.size, substrate), biomass])
+def _signals(state: Floats, gas: Floats) -> Floats:
+    return np.concatenate([state.ravel(), gas, [gas.sum()]])

@@ -4,54 +4,49 @@ import casadi as ca
 import numpy as np
 
 from mpc.control.estimator.blocks import Blocks
-from mpc.control.estimator.dynamics import (
-    BIAS,
-    GROWTH,
-    MADE,
-    ROWS,
-    Dynamics,
-    packed_kinetics,
-    substeps,
-)
+from mpc.control.estimator.dynamics import Dynamics, substeps
+from mpc.control.estimator.layout import Layout, packed_numbers
 from mpc.model.arrays import Floats
-from mpc.model.kinetics import Kinetics
-from mpc.model.network import Network
+from mpc.model.gradostat import Gradostat
+from mpc.model.reactions import Reactions
 
 # The linearisation is trusted for this many e-folds of growth, which bounds it over long gaps.
 _MOST_GROWTH = 20.0
 _SQUARINGS = 6
+# At S = X = 0 Contois has a kink, and no slope.
+_OFF_THE_KINK = 1e-30
 
 
 class Propagator:
-    def __init__(self, network: Network, kinetics: Kinetics) -> None:
-        dynamics = Dynamics(network, kinetics)
-        self.blocks = blocks = Blocks(network)
-        self._point, self._length = np.zeros((ROWS, network.size)), np.zeros(1)
-        self._inputs, self._kinetics = np.zeros(dynamics.inputs.numel()), packed_kinetics(kinetics)
-        self._fastest_growth = float(kinetics.mu_max.max())
-        self._identity = np.eye(blocks.side)
+    def __init__(self, model: Gradostat, layout: Layout) -> None:
+        self.dynamics = dynamics = Dynamics(model, layout)
+        self._layout, self.blocks = layout, Blocks(model.network, layout.rows)
+        self._point, self._length = np.zeros((layout.rows, layout.tanks)), np.zeros(1)
+        self._inputs, self._numbers = np.zeros(layout.input_count), packed_numbers(model.reactions)
+        self._identity = np.eye(self.blocks.side)
+        self.set_reactions(model.reactions)
+        buffers = self._point, self._inputs, self._numbers
 
         def bound(expression: ca.SX) -> Call:
-            symbols = [dynamics.point, dynamics.inputs, dynamics.kinetics]
-            function = ca.Function("f", symbols, [ca.densify(expression)])
-            return Call(function, self._point, self._inputs, self._kinetics)
+            return Call(ca.Function("f", dynamics.symbols, [ca.densify(expression)]), *buffers)
 
-        self._substep = Call(
-            dynamics.substep, self._point, self._inputs, self._kinetics, self._length
-        )
+        self._substep = Call(dynamics.substep, *buffers, self._length)
         self._pace = bound(dynamics.pace)
-        slopes, self._slope_places = blocks.jacobian(dynamics.derivative, dynamics.point)
+        slopes, self._slope_places = self.blocks.jacobian(dynamics.derivative, dynamics.point)
         self._slopes = bound(slopes)
-        gas_slopes, self._gas_places = blocks.jacobian(dynamics.gas_rate, dynamics.point)
+        gas_slopes, self._gas_places = self.blocks.jacobian(dynamics.gas_rate, dynamics.point)
         self._gas, self._gas_slopes = bound(dynamics.gas_rate), bound(gas_slopes)
 
-    def set_kinetics(self, kinetics: Kinetics) -> None:
-        self._kinetics[:] = packed_kinetics(kinetics)
+    def set_reactions(self, reactions: Reactions) -> None:
+        self._numbers[:] = packed_numbers(reactions)
+        self.slowest = float(reactions.speed.max(axis=1).min())
+        """The speed of the reaction that sets the pace of the whole."""
+        self._mu_max = float(reactions["mu_max"].max()) or self.slowest
 
     def advance(self, point: Floats, inputs: Floats, duration: float) -> Floats:
         """The point after `duration`, with the biogas made meanwhile in its last row."""
         self._point[:], self._inputs[:] = point, inputs
-        self._point[MADE] = 0.0
+        self._point[self._layout.made] = 0.0
         count = substeps(duration * self._pace()[0])
         self._length[0] = duration / count
         flat, substep = self._point.reshape(-1), self._substep
@@ -62,10 +57,9 @@ class Propagator:
     def transition(self, point: Floats, inputs: Floats, duration: float) -> Floats:
         """(count, side, side): exp(duration · Jacobian at `point`), by implicit Euler steps."""
         self._point[:], self._inputs[:] = point, inputs
-        # At S = X = 0 Contois has a kink, and no slope.
-        self._point[:2] += 1e-30
+        self._point[self._layout.state] += _OFF_THE_KINK
         blocks = self.blocks
-        growth = self._fastest_growth * np.exp(point[GROWTH].max())
+        growth = self._mu_max * np.exp(point[self._layout.activity].max())
         length = min(duration, _MOST_GROWTH / growth) / 2**_SQUARINGS
         slopes = np.zeros((blocks.count, blocks.side, blocks.side))
         slopes.flat[self._slope_places] = self._slopes() * length
@@ -82,7 +76,7 @@ class Propagator:
     def gas_slopes(self, point: Floats) -> Floats:
         """(count, width, side)."""
         self._point[:] = point
-        self._point[:2] += 1e-30
+        self._point[self._layout.state] += _OFF_THE_KINK
         slopes = np.zeros((self.blocks.count, self.blocks.width, self.blocks.side))
         slopes.flat[self._gas_places] = self._gas_slopes()
         return slopes
@@ -90,10 +84,10 @@ class Propagator:
     def settled(self, state: Floats, inputs: Floats) -> Floats:
         """The point where the plant comes to rest from `state`, or gets to if it never does."""
         point = np.zeros_like(self._point)
-        point[:2] = state
-        for duration in np.geomspace(1, 1000, 20) / self._fastest_growth:
+        point[self._layout.state] = state
+        for duration in np.geomspace(1, 1000, 20) / self.slowest:
             point = self.advance(point, inputs, duration)
-        point[BIAS:] = 0.0
+        point[self._layout.made] = 0.0
         return point
 
 

@@ -1,17 +1,22 @@
 """How far the filter trusts the sensors and the model. All is in shares, so units do not matter."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
+from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
 from mpc.config.load import Config
-from mpc.config.sensing import measured_kinds
-from mpc.model.arrays import Floats
+from mpc.config.sensing import disturbance_keys, drift_keys, measured_kinds
+from mpc.control.estimator.layout import intermediates
+from mpc.model.arrays import Flags, Floats
 
 REAL_SENSOR_NOISE = 0.03
 # How far each wanders in 1 / mu_max, the time in which the plant itself can change.
 _DEFAULT_DRIFT = {"substrate": 0.03, "biomass": 0.01, "growth": 0.01, "feed": 0.01, "biogas": 0.005}
+# In a day, since it is deliveries that change a store.
+_DRIFT_OF_STRENGTH = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,25 +24,37 @@ class Tuning:
     noise: Floats
     """(signals,): each sensor's standard deviation, in the order of `measured_kinds`."""
     drift: dict[str, float]
-    """By key of `estimator.drift`: the standard deviation of a day's random walk."""
+    """By key of `drift_keys`: the standard deviation of a day's random walk."""
+    bounds: dict[str, float]
+    """By key of `disturbance_keys`."""
     mean_gas: bool
     """Whether a biogas sample is the mean since the last update."""
+    wary: Flags
+    """(signals,): the lab values of intermediates, such as acids, which tell of an upset."""
 
     @classmethod
     def of(cls, config: Config) -> Self:
-        settings = config.settings
-        stated = settings.estimator.noise, settings.simulator.noise
+        settings, model = config.settings, config.model
+        section, signals = settings.estimator, measured_kinds(model)
+        stated = section.noise, settings.simulator.noise
         otherwise = REAL_SENSOR_NOISE if settings.opcua else 0.0
         noise = [
-            next((part[key] for part in stated for key in keys if key in part), otherwise)
-            for keys in measured_kinds(config.model).items()
+            next((x[key] for x in stated for key in (*keys, EVERY_METER) if key in x), otherwise)
+            for keys in signals.items()
         ]
-        per_day = float(np.sqrt(np.median(config.model.kinetics.mu_max)))
-        drift = {
-            key: _DEFAULT_DRIFT[key] * per_day if given is None else given
-            for key, given in settings.estimator.drift
-        }
-        return cls(np.array(noise), drift, settings.estimator.biogas == "mean")
+        per_day = float(np.sqrt(np.median(model.reactions.speed, axis=1).min()))
+        drifts = {kind: share * per_day for kind, share in _DEFAULT_DRIFT.items()}
+        drifts["strength"] = _DRIFT_OF_STRENGTH
+        drifts |= {key: share for key, share in section.drift.items() if share is not None}
+        bounds = DEFAULT_BOUNDS | section.bounds
+        rare, grave = lab_delays(config), set(compress(model.species, intermediates(model)))
+        return cls(
+            np.array(noise),
+            {key: drifts.get(key, drifts[kind]) for key, kind in drift_keys(model).items()},
+            {key: bounds.get(key, bounds[kind]) for key, kind in disturbance_keys(model).items()},
+            section.biogas == "mean",
+            np.array([name in rare and kind in grave for name, kind in signals.items()]),
+        )
 
 
 def lab_delays(config: Config) -> dict[str, float]:

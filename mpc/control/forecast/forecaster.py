@@ -155,7 +155,7 @@ def knowledge_of_future(config: Config, simulated: bool) -> tuple[bool, str]:
     if not simulated:
         return False, f"{unknown}it planned with the flows and feeds in the config."
     factors = config.settings.simulator.factors
-    if factors.substrate_in != 1 or factors.biomass_in != 1:
+    if any(factors[f"{species}_in"] != 1 for species in config.model.species):
         return True, "The controller knew the future of the feeds, but not their true strength."
     inflows = _foreseen(config.model)
     if not any(schedule.channels.names[at] in inflows for at in schedule.varying):

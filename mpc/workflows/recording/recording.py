@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from mpc.config.aims import Control
 from mpc.config.columns import samples, unit_doubts
-from mpc.config.estimator import MEASURED_KINDS
+from mpc.config.estimator import EVERY_METER
 from mpc.config.faults import schema_faults
 from mpc.config.files import has_series_at_hand
 from mpc.config.forecast import ForecastSection
@@ -238,7 +238,7 @@ def _as_seen_live(config: Config, schedule: Schedule, log: Log) -> Config:
     settings = config.settings
     method = settings.forecast.inflows
     forecast = ForecastSection(method="hold" if method == "series" else method)
-    noise = dict.fromkeys(MEASURED_KINDS, REAL_SENSOR_NOISE) | settings.estimator.noise
+    noise = {EVERY_METER: REAL_SENSOR_NOISE} | settings.estimator.noise
     biogas = "mean" if log.mean_gas else "rate"
     estimator = settings.estimator.model_copy(update={"noise": noise, "biogas": biogas})
     return replace(
