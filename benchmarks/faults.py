@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.fault_campaign import campaign
+from tests.support.fault_campaign import PLANTS, campaign
 
 
 def main() -> int:
@@ -13,8 +13,10 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--period", type=float, default=2.0, help="in seconds")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        results = campaign(Path(folder), arguments.seed, arguments.period)
+    results = []
+    for plant in PLANTS:
+        with tempfile.TemporaryDirectory() as folder:
+            results += campaign(plant, Path(folder), arguments.seed, arguments.period)
     print("| fault | shown by | periods until control is back | bad writes | rows lost |")
     print("| --- | --- | ---: | ---: | ---: |")
     for fault, sign, _, periods, offences, lost_rows in results:

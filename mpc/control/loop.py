@@ -244,7 +244,7 @@ class Loop:
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
-            self._gas = float(estimate.biogas.sum())
+            self._gas = float(estimate.biogas @ self._model.objective.counted)
             self._caution.judge(estimate)
         step.warn(Alarm.UNEXPLAINED, self._caution.unexplained)
         return estimate

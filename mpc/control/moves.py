@@ -71,7 +71,9 @@ class MoveCheck:
 
     def refitted(self, move: Move, plan: Plan) -> Move:
         """The first move of `plan`, within these limits and the gas that the period brings."""
-        check = replace(self, gas=float(np.fmax(self.gas, plan.biogas[0].sum())))
+        check = replace(
+            self, gas=float(np.fmax(self.gas, plan.biogas[0] @ self.model.objective.counted))
+        )
         return check._nearest(move.values, self.automatic, move.pumps)
 
     def later_of(self, plan: Plan, age: float) -> Move:

@@ -103,7 +103,9 @@ class Sensor:
             return None
         if value != self._value:
             first = self._changed_at == -inf
-            self._changes = 1 if self._repeats else self._changes + 1
+            # A frozen sensor that twitches once must not pass for one that is steady by nature.
+            was_steady = self._repeats and not self._frozen(time - self._changed_at, age)
+            self._changes = 1 if was_steady else self._changes + 1
             self._value, self._changed_at, self._changed_age = value, time, 0.0 if first else age
             self._repeats, self.surprise = 0, 0.0
             return self._stale(age) if age else None

@@ -4,13 +4,13 @@ from dataclasses import replace
 from math import inf, nan
 
 import pytest
-from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, precondition, rule
 
 from mpc.errors import InfeasibleError, SolverError
 from mpc.plants.protocol import Reading
 from tests.support.daemon import FEEDS, STATES, four_tanks
+from tests.support.histories import explore
 from tests.support.scripted import Bench
 
 DOSE = "t2.substrate_in"
@@ -163,16 +163,4 @@ def paths(tmp_path):
 
 
 def test_no_history_brings_a_write_without_the_permit_or_outside_a_limit(paths):
-    modes = set()
-    run_state_machine_as_test(
-        lambda: History(paths, modes),
-        settings=settings(
-            derandomize=True,
-            database=None,
-            deadline=None,
-            max_examples=25,
-            stateful_step_count=25,
-            suppress_health_check=list(HealthCheck),
-        ),
-    )
-    assert modes == {"active", "holding", "fallback", "standby"}
+    assert explore(History, paths, examples=25) == {"active", "holding", "fallback", "standby"}

@@ -79,6 +79,14 @@ def test_frozen_sensors_stay_distrusted_after_a_restart(tmp_path):
         assert record.mode == frozen.mode
 
 
+def test_a_frozen_sensor_that_twitches_is_found_again(tmp_path):
+    bench = Bench(four_tanks(tmp_path))
+    value = bench.steps(12)[-1].readings[STATES[0]].value
+    for still in (value, 1.01 * value):
+        bench.tags[STATES[0]] = still
+        assert STATES[0] in bench.steps(12)[-1].doubts
+
+
 def test_time_away_counts_against_a_store_that_is_not_measured(tmp_path):
     tanks = {"t2": {"substrate_in": {"min": 1, "max": 1.1}}}
     store = {"capacity": 9, "initial": 9, "deliveries": 0.25}

@@ -2,14 +2,15 @@ import sys
 
 import pytest
 
-from tests.support.fault_campaign import campaign
+from tests.support.fault_campaign import PLANTS, campaign
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it fills the disk through prlimit")
-def test_no_fault_brings_a_bad_write_a_lost_row_or_a_slow_return(tmp_path):
-    results = campaign(tmp_path, seed=1, period_seconds=0.2)
+@pytest.mark.parametrize("plant", PLANTS)
+def test_no_fault_brings_a_bad_write_a_lost_row_or_a_slow_return(tmp_path, plant):
+    results = campaign(plant, tmp_path, seed=1, period_seconds=0.2)
 
-    assert len(results) >= 20
+    assert len(results) >= 12
     assert {r.fault: r.offences for r in results if r.offences} == {}
     assert {r.fault: r.lost_rows for r in results if r.lost_rows} == {}
     # In steps: a busy machine skips periods of its own accord. The benchmark counts periods.

@@ -9,7 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 from tests.support.daemon import FEEDS
-from tests.support.fault_rig import ACTUAL_TAG, ENABLE_TAG, HIGHEST, LIMIT_TAG, Rig
+from tests.support.fault_rig import ACTUAL_TAG, ENABLE_TAG, HIGHEST, LIMIT_TAG, Rig, WorksRig
+from tests.support.works import ENGINE, MOST, SLUDGE, WASTE
 
 
 class Result(NamedTuple):
@@ -35,7 +36,7 @@ def at_plc(kind, tag, value, rig):
 def stamps_lag(rig):
     with at_plc("lagging", None, None, rig):
         yield
-        assert _in_control(rig.rows()[-1]), "stamps that advance were taken for stale"
+        assert _in_control(rig, rig.rows()[-1]), "stamps that advance were taken for stale"
 
 
 @contextmanager
@@ -106,6 +107,30 @@ def frozen_through(interruption, rig):
 
 
 @contextmanager
+def guard_through_restart(rig):
+    """After the restart the pH is between the guard's threshold and its end."""
+    with operator("digester.ph", 6.8, 7.2, rig):
+        rig.run.until(lambda: "guard" in rig.rows()[-1]["alarms"])
+        rig.plc.operate("digester.ph", 6.95)
+        with daemon_killed(rig) as since:
+            first = rig.run.until(lambda: rig.rows(since))[0]
+        if "guard" not in first["alarms"] or first["written"].get(WASTE):
+            rig.offences.append("the guard was forgotten")
+        yield
+
+
+@contextmanager
+def holder_level_lost(rig):
+    """Until the bridge and the hold have passed, and the fallback is written."""
+    with at_plc("bad", "holder.level", None, rig):
+        since = time.time()
+        rig.run.until(lambda: any(row["mode"] == "fallback" for row in rig.rows(since)))
+        yield
+    if any(row["columns"]["sludge.spill"] > 0 for row in rig.rows(since)):
+        rig.offences.append("the sludge overflowed")
+
+
+@contextmanager
 def daemon_frozen(rig):
     rig.between_steps(lambda: None)
     rig.run.process.send_signal(signal.SIGSTOP)
@@ -144,6 +169,7 @@ _UNREACHABLE = ("steps_total", {"outcome": "unreachable"})
 _REFUSED = ("steps_total", {"outcome": "refused"})
 _STANDBY = ("mode", {"mode": "standby"})
 _IN_CONTROL = ("steps_total", {"outcome": "ok"})
+_NOT_FOLLOWED = ("alarm", {"kind": "not_followed"})
 _NEW_SOLVER = ("solver_restarts_total", {})
 
 
@@ -179,11 +205,11 @@ FAULTS = {
     "every write refused": (_plc("refused"), _REFUSED),
     "one write refused": (_plc("refused", FEEDS[0]), _REFUSED),
     "heartbeat refused": (_plc("refused", "heartbeat"), _REFUSED),
-    "setpoint not followed": (_plc("forced", FEEDS[3], 0.6), ("alarm", {"kind": "not_followed"})),
+    "setpoint not followed": (_plc("forced", FEEDS[3], 0.6), _NOT_FOLLOWED),
     "absurd read-back": (_plc("forced", ACTUAL_TAG, 500.0), _doubted("out_of_range")),
     "read-back too high, but in range": (
         _plc("forced", ACTUAL_TAG, 2.0),
-        ("alarm", {"kind": "not_followed"}),
+        _NOT_FOLLOWED,
     ),
     "read-back unreadable": (_plc("bad", FEEDS[1]), _doubted("bad")),
     "frozen value through a restart": (partial(frozen_through, daemon_killed), None),
@@ -207,12 +233,36 @@ FAULTS = {
 }
 
 
-def campaign(folder, seed, period_seconds):
-    """One result for each of FAULTS, in their order there."""
-    order = random.Random(seed).sample(list(FAULTS), len(FAULTS))
-    with Rig(folder, period_seconds) as rig:
-        results = {name: _suffer(rig, name, *FAULTS[name]) for name in order}
-    return [results[name] for name in FAULTS]
+WORKS_FAULTS = {
+    "feeder's write refused": (_plc("refused", WASTE), _REFUSED),
+    "feeder blocked": (_plc("forced", f"{SLUDGE}.actual", 0.0), _NOT_FOLLOWED),
+    "feeder put in manual": (partial(operator, f"{WASTE}.enable", 0, 1), _IN_CONTROL),
+    "engine's write refused": (_plc("refused", ENGINE), _REFUSED),
+    "engine does not start": (_plc("forced", f"{ENGINE}.actual", 0.0), _NOT_FOLLOWED),
+    "engine put in manual": (partial(operator, f"{ENGINE}.enable", 0, 1), _IN_CONTROL),
+    "engine limited to below its least load": (
+        partial(operator, f"{ENGINE}.max", 100, MOST[ENGINE]),
+        _IN_CONTROL,
+    ),
+    "holder's level above its capacity": (
+        _plc("forced", "holder.level", 900.0),
+        _doubted("out_of_range"),
+    ),
+    "holder's level frozen": (_plc("forced", "holder.level", 333.0), _doubted("frozen")),
+    "holder's level lost until the fallback": (holder_level_lost, None),
+    "guard trips": (partial(operator, "digester.ph", 6.8, 7.2), ("alarm", {"kind": "guard"})),
+    "guard through a restart": (guard_through_restart, None),
+}
+PLANTS = {"four tanks": (Rig, FAULTS), "works": (WorksRig, WORKS_FAULTS)}
+
+
+def campaign(plant, folder, seed, period_seconds):
+    """One result for each fault of one of PLANTS, in their order there."""
+    make_rig, faults = PLANTS[plant]
+    order = random.Random(seed).sample(list(faults), len(faults))
+    with make_rig(folder, period_seconds) as rig:
+        results = {name: _suffer(rig, name, *faults[name]) for name in order}
+    return [results[name] for name in faults]
 
 
 def _suffer(rig, name, fault, sign):
@@ -227,7 +277,9 @@ def _suffer(rig, name, fault, sign):
         elif sign:
             rig.run.until(lambda: rig.run.metric(metric, **labels) > before)
     ended = ended or time.time()
-    back = rig.run.until(lambda: next(filter(_in_control, rig.rows(since=ended)), None))
+    back = rig.run.until(
+        lambda: next(filter(partial(_in_control, rig), rig.rows(since=ended)), None)
+    )
     assert rig.beats[-1] >= back["wall_time"], "the journal tells of a heartbeat that never came"
     rig.deaf = False
     shown = f"{metric}{{{','.join(labels.values())}}}".removesuffix("{}")
@@ -241,7 +293,7 @@ def _suffer(rig, name, fault, sign):
     )
 
 
-def _in_control(row):
+def _in_control(rig, row):
     distrusts = "measurement" in row["alarms"]
-    writes_all = set(row["written"]) == set(FEEDS)
+    writes_all = set(row["written"]) == set(rig.decisions)
     return (row["mode"], row["outcome"]) == ("active", "ok") and writes_all and not distrusts

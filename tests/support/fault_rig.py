@@ -6,6 +6,7 @@ import time
 
 from mpc.config.load import load_config
 from mpc.daemon.soft_plc import soft_plc
+from tests.support import works
 from tests.support.daemon import (
     FEEDS,
     PATIENCE,
@@ -28,7 +29,9 @@ _ROUNDING = 1e-7
 
 
 class Rig:
-    """`offences` are the writes that should never have come."""
+    """On the four tanks. `offences` are the writes that should never have come."""
+
+    decisions, period_days = FEEDS, 1.0
 
     def __init__(self, folder, period_seconds):
         self.folder, self.period_seconds = folder, period_seconds
@@ -42,7 +45,10 @@ class Rig:
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            endpoint, self._speed = free_endpoint(), speed_for(self.period_seconds)
+            endpoint, self._speed = (
+                free_endpoint(),
+                speed_for(self.period_seconds, self.period_days),
+            )
             served = load_config(self.write_config(endpoint, name="plc.yaml"))
             self.plc = stack.enter_context(soft_plc(served, self._speed, on_write=self._audit))
             self.link = stack.enter_context(Relay(endpoint))
@@ -92,7 +98,7 @@ class Rig:
     def _audit(self, write):
         if not write.permit:
             self.offences.append(f"no permit: {write}")
-        if write.name in FEEDS:
+        if write.name in self.decisions:
             self.writes += 1
             self.offences += [f"{what}: {write}" for what in self._broken_limits(write)]
             self._last_sent[write.name] = write.value
@@ -117,3 +123,38 @@ class Rig:
         supplied = sum(WATER[feed] * x for feed, x in (acting | {name: value}).items())
         if rises and supplied > SUPPLY + _ROUNDING and not self.deaf:
             yield "over the supply"
+
+
+class WorksRig(Rig):
+    """On the small works, with Float tags in the trade's units."""
+
+    decisions, period_days = works.DRAWS, works.HOUR
+    _UNITS = {"flow": "m3/h", "power": "kW", "level": "m3", "biogas": "Nm3/h"}
+    _TAGS = (
+        *(f"{draw}{part}" for draw in works.DRAWS for part in ("", ".actual", ".enable")),
+        *(f"{store}.level" for store in works.CAPACITY),
+        *("biogas", "digester.ph", f"{works.ENGINE}.max", "permit", "heartbeat"),
+    )
+
+    def write_config(self, endpoint, name="plant.yaml"):
+        tags = {tag: {"node": f"nsu=urn:plant;s={tag}"} for tag in self._TAGS}
+        for tag, keys in tags.items():
+            if unit := self._UNITS.get(tag.removesuffix(".actual").rpartition(".")[2]):
+                keys["unit"] = unit
+        return works.small_works(
+            self.folder,
+            name,
+            opcua={"endpoint": endpoint, "security": "none", "tags": tags, "timeout": "1 s"},
+            control={"mode": "active", "horizon": "6 h"},
+            simulator={"noise": {"holder.level": 0.005}},
+        )
+
+    def _broken_limits(self, write):
+        name, value, plc = write.name, write.value, self.plc
+        most = plc.value(f"{name}.max") if name == works.ENGINE else works.MOST[name]
+        if not (value == 0 or works.MIN_RUNNING[name] <= value <= min(most, works.MOST[name])):
+            yield "outside its range"
+        if not plc.value(f"{name}.enable"):
+            yield "in manual"
+        if name == works.WASTE and value > 0 and plc.value("digester.ph") < works.PH_GUARD["below"]:
+            yield "against the guard"
