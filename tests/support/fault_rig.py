@@ -26,6 +26,7 @@ LIMIT_TAG, ENABLE_TAG = "t1.biomass_in.max", "t2.biomass_in.enable"
 ACTUAL_TAG = "t3.biomass_in.actual"
 _MORE_TAGS = ("biogas", "t1.water_in", LIMIT_TAG, ENABLE_TAG, ACTUAL_TAG, "permit", "heartbeat")
 _ROUNDING = 1e-7
+_UNITS = {"flow": "m3/h", "power": "kW", "level": "m3", "biogas": "Nm3/h"}
 
 
 class Rig:
@@ -129,7 +130,6 @@ class WorksRig(Rig):
     """On the small works, with Float tags in the trade's units."""
 
     decisions, period_days = works.DRAWS, works.HOUR
-    _UNITS = {"flow": "m3/h", "power": "kW", "level": "m3", "biogas": "Nm3/h"}
     _TAGS = (
         *(f"{draw}{part}" for draw in works.DRAWS for part in ("", ".actual", ".enable")),
         *(f"{store}.level" for store in works.CAPACITY),
@@ -139,7 +139,7 @@ class WorksRig(Rig):
     def write_config(self, endpoint, name="plant.yaml"):
         tags = {tag: {"node": f"nsu=urn:plant;s={tag}"} for tag in self._TAGS}
         for tag, keys in tags.items():
-            if unit := self._UNITS.get(tag.removesuffix(".actual").rpartition(".")[2]):
+            if unit := _UNITS.get(tag.removesuffix(".actual").rpartition(".")[2]):
                 keys["unit"] = unit
         return works.small_works(
             self.folder,
