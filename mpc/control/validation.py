@@ -185,7 +185,7 @@ class Validator:
         return lost
 
     def _add_sensor(self, name: str) -> Sensor:
-        role, dimension = self._config.signals[name]
+        role, dimension, *_ = self._config.signals[name]
         section = self._config.settings.supervisor.sensors.get(name)
         if role in _SWITCHES:
             self._signed |= {name}
@@ -199,7 +199,7 @@ class Validator:
         return self._sensors[name]
 
     def _usual_range(self, name: str) -> tuple[float, float]:
-        model, (role, dimension) = self._config.model, self._config.signals[name]
+        model, (role, dimension, *_) = self._config.model, self._config.signals[name]
         if role is Role.STORE:
             capacity = float(model.stores.capacity[model.stores.signals.index(name)])
             return -_LEVEL_ERROR * capacity, (1 + _LEVEL_ERROR) * capacity
