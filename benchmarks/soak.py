@@ -1,4 +1,4 @@
-"""A year of 15-minute steps over OPC UA, with reconnects: does the daemon grow?
+"""A year of the bundled works in 15-minute steps over OPC UA, with reconnects: does it grow?
 
 `gradostat run` is a process of its own, scraped and viewed all along. Its memory, files and threads
 are summed with its solver processes', and compared with their level after the first 1,000 steps.
@@ -14,14 +14,16 @@ from typing import NamedTuple
 
 import psutil
 
+from benchmarks.plants import variant
+from mpc.config.examples import example_path
 from mpc.config.load import load_config
 from mpc.control.supervisor import Outcome
 from mpc.daemon.soft_plc import soft_plc
-from tests.support.daemon import Run, four_tanks, opcua_section, speed_for
+from mpc.inputs.document import read_document
+from tests.support.daemon import Run, speed_for
 from tests.support.ports import free_endpoint
 
 PERIOD_DAYS = 1 / 96
-PERIOD_SECONDS = 0.005  # Shorter than a step, so that the daemon never rests for long.
 SCAN_SECONDS = 0.025
 WARM_UP = 1000
 STEPS_BETWEEN_FAULTS = 250
@@ -51,15 +53,18 @@ def usage(run: Run, steps: int) -> Usage:
     return Usage(steps, memory[0], sum(memory), *map(min, zip(*looks, strict=True)))
 
 
-def soak(folder: Path, steps: int) -> tuple[list[Usage], dict[str, float]]:
-    path = four_tanks(
-        folder,
-        opcua=opcua_section(free_endpoint(), "biogas", "permit", "heartbeat"),
-        control={"period": "15 min", "horizon": "6 h", "steps": 8, "mode": "active"},
+def soak(folder: Path, steps: int, period_seconds: float) -> tuple[list[Usage], dict[str, float]]:
+    source = example_path("works")
+    path = variant(
+        source,
+        folder / "works.yaml",
+        opcua=read_document(source).data["opcua"] | {"endpoint": free_endpoint()},
+        metrics={"listen": "127.0.0.1:0"},
+        control={"period": "15 min", "mode": "active"},
         plant={"watchdog": "30 d"},
         supervisor={"deadline": "300 d"},
     )
-    speed, usages = speed_for(PERIOD_SECONDS, PERIOD_DAYS), []
+    speed, usages = speed_for(period_seconds, PERIOD_DAYS), []
     with (
         soft_plc(load_config(path), speed, clock=scanning_clock) as plc,
         Run(path, "--speed", speed, "--state-dir", folder / "state") as run,
@@ -95,8 +100,10 @@ def soak(folder: Path, steps: int) -> tuple[list[Usage], dict[str, float]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=35_000)
+    parser.add_argument("--seconds", type=float, default=0.1, help="a period's; about a step's")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        usages, counts = soak(Path(folder), max(parser.parse_args().steps, 2 * WARM_UP))
+        usages, counts = soak(Path(folder), max(arguments.steps, 2 * WARM_UP), arguments.seconds)
     print(", ".join(f"{count:,.0f} {name}" for name, count in counts.items()))
     first, most = usages[0], Usage(*map(max, zip(*usages, strict=True)))
     print(f"{'':10}{'at 1,000':>10}{'most':>10}{'last':>10}{'most/first':>12}")

@@ -91,3 +91,5 @@ if __name__ == "__main__":
     write("price-and-store.csv", price_and_store())
     write("works.csv", works(days=28, sludge=9, truck=28, seed=2))
     write("starter.csv", works(days=7, sludge=4, truck=12, seed=3))
+    tariff = works(days=28, sludge=0, truck=12, seed=4)
+    write("three-digesters.csv", {key: tariff[key] for key in ("time", "price", "trucks")})

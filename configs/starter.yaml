@@ -56,7 +56,7 @@ feeders:
   waste_pump: {from: waste, to: digester, max: 2 m3/h}
 
 gas:
-  holder: {capacity: 700 m3, initial: 350 m3}   # what does not fit is flared
+  holder: {capacity: 700 m3} # what does not fit is flared
   users:
     engine:
       max: 420 kW

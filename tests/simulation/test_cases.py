@@ -69,7 +69,7 @@ def test_dosing_by_price_beats_constant_dosing_of_the_same_total():
     assert dosed <= 13_000 * (1 + 1e-6)
 
     twin = SimulatedPlant(config).twin
-    twin.store_level = None  # The rival need not even wait for the tankers.
+    twin.levels = twin.model.stores.capacity[:] = np.array([1e9])  # It need not wait for tankers.
     twin.set_feeds(np.array([[15 + dosed / 7 / 150], [0.0]]))
     made = []
     for _ in range(168):

@@ -1,0 +1,100 @@
+"""A works in the closed loop, against its baseline."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from mpc.config.examples import example_path
+from mpc.config.load import build_config, load_config
+from mpc.config.overrides import with_values
+from mpc.inputs.document import read_document
+from mpc.plants.simulated import SimulatedPlant
+from mpc.workflows.baseline import Baseline, SteadyFeeds
+from mpc.workflows.engine_alone import scheduled_earnings
+from mpc.workflows.simulation import simulate
+
+HOUR = 1 / 24
+
+
+def test_the_starter_gains_and_its_revenue_adds_up():
+    config = load_config(example_path("starter"))
+    result = simulate(config, 72)
+    summary, power = result.summary, result.column("engine.power")
+    price = config.model.schedule.average(HOUR * np.arange(73)).channel("engine.price")
+    starts = np.count_nonzero(np.diff(power > 0, prepend=False) & (power > 0))
+    assert (summary["failed_steps"], summary["trips"], summary["currency"]) == (0, 0, "EUR")
+    assert (summary["energy"], summary["starts"]) == approx((power.sum(), starts))
+    assert summary["revenue"] == approx(price @ power - 5 * starts + summary["stock_change"])
+    assert summary["revenue"] > 1.05 * summary["baseline_revenue"]
+    assert min(summary["engine_gain"], summary["feeding_gain"]) > 0
+    assert summary["refused"]["sludge"] == summary["baseline_refused"]["sludge"] == 0
+
+
+def test_steady_feeding_sours_the_digester_and_the_controller_does_not():
+    result = simulate(load_config(example_path("souring")), 30 * 6)
+    ours, steady = (result.column(f"digester.acids{whose}") for whose in ("", ".baseline"))
+    assert result.summary["failed_steps"] == 0
+    assert steady[-1] > steady[-7] > 10
+    assert ours.max() < 3
+    assert ours[-1] < 0.5
+
+
+@pytest.mark.parametrize("name", ["price-and-store", "digesters"])
+def test_growth_written_as_one_reaction_gives_the_same_trajectory(name):
+    path = example_path(name)
+    document = read_document(path)
+    data = dict(document.data)
+    only = data.pop("growth") | {"consumes": "substrate", "biomass": "biomass"}
+    rewritten = build_config(path, replace(document, data=data | {"reactions": {"only": only}}))
+    short, long = (simulate(config, 8) for config in (load_config(path), rewritten))
+    for column in (*rewritten.model.state_signals, *rewritten.model.feed_signals, "biogas"):
+        assert long.column(column) == approx(short.column(column), rel=1e-9)
+
+
+@pytest.fixture
+def tiny_works(tmp_path):
+    """1 kg a day becomes 1 m3 of gas, which fetches 1 on even days and 3 on odd ones."""
+    (tmp_path / "prices.csv").write_text("time,price\n0,1\n1,3\n")
+    decay = {"law": "first-order", "consumes": "feed_stuff", "rate": 1, "gas_yield": 1}
+    store = {"capacity": 10, "initial": 5, "inflow": 1e-3, "contents": {"feed_stuff": 1000}}
+    user = {"max": 2, "min_running": 1, "start_cost": 0.5, "price": {"column": "price"}}
+    config = {
+        "version": 1,
+        "reactions": {"decay": decay},
+        "series": {"file": "prices.csv", "repeat": True},
+        "stores": {"store_a": store},
+        "tanks": {"a": {"volume": 1000, "initial": {"feed_stuff": 1e-3}}},
+        "feeders": {"pump": {"from": "store_a", "to": "a", "max": 1}},
+        "gas": {"holder": {"capacity": 1, "initial": 0, "min": 0, "max": 1}, "users": {"u": user}},
+        "control": {"period": 1},
+    }
+    (tmp_path / "plant.yaml").write_text(json.dumps(config))
+    return load_config(tmp_path / "plant.yaml")
+
+
+def test_the_engine_alone_saves_the_gas_for_the_dear_days(tiny_works):
+    assert scheduled_earnings(tiny_works.model, np.ones(20), 1.0) == approx(10 * (2 * 3 - 0.5))
+
+
+def test_emptying_a_store_into_a_tank_is_no_gain(tiny_works):
+    slow = {"reactions.decay.rate": 1e-9, "feeders.pump.min": 1, "stores.store_a.inflow": 0}
+    summary = simulate(with_values(tiny_works, slow), 2).summary
+    # Only what is washed out is lost: 2 m3, at about 1 kg/m3, at the mean price of 2.
+    assert summary["net_biogas"] == approx(-2, rel=0.01)
+    assert summary["revenue"] == approx(-4, rel=0.01)
+
+
+def test_the_baseline_pulses_a_pump_that_cannot_run_slowly_enough():
+    config = load_config(example_path("three-digesters"))
+    twin, flows = SimulatedPlant(config).twin, []
+    baseline = Baseline(SteadyFeeds.best(config, 7.0), twin)
+    for _ in range(7 * 24):
+        baseline.act(twin.model.schedule.at(twin.time))
+        twin.advance(HOUR)
+        flows.append(twin.drawn[2:4] / 24)
+    assert np.unique(np.round(flows, 9)).tolist() == [0, 0.3]
+    assert np.sum(flows, axis=0) == approx([30, 30], rel=0.1)
+    assert not twin.refused.any()
