@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mpc import InfeasibleError, load_config, simulate, steady
+from mpc.optimize.continuous import ContinuousPlanner
 from mpc.optimize.planner import Planner
 from mpc.plants.twin import Twin
 from mpc.workflows.planning import situation_of
@@ -52,12 +53,13 @@ def test_a_plan_has_the_best_of_all_schedules(tmp_path, seed):
     config = config_from(data, tmp_path)
     horizon, values = config.horizon(), {}
     situation, planner = situation_of(config, horizon), Planner(config.model, horizon)
+    as_set = ContinuousPlanner(config.model, horizon)
     for on in product((False, True), repeat=5):
         # A run that the horizon's end cuts off may be short, unless the horizon wraps round.
         steps = np.roll(on, -int(np.argmin(on))) if horizon.periodic else (*on, on[-1])
         if min(runs(steps), default=2) >= 2:
             conditions = situation.conditions.with_open(config.model.network.pumps, np.c_[list(on)])
-            values[on] = planner.plan_as_set(replace(situation, conditions=conditions)).objective
+            values[on] = as_set.plan(replace(situation, conditions=conditions)).objective
 
     found = planner.plan(replace(situation, time_limit=200))
     assert found.objective == pytest.approx(max(values.values()), rel=3e-6)

@@ -165,5 +165,5 @@ def test_tight_bounds_prove_more_than_global_ones(tmp_path):
 
 
 def test_an_exact_plan_never_builds_the_local_solver(tmp_path, monkeypatch):
-    monkeypatch.setattr("mpc.optimize.repair.Ipopt", None)
+    monkeypatch.setattr("mpc.solvers.ipopt.Ipopt", None)
     assert mpc.plan(config_from(four_tanks(), tmp_path)).summary["gap"] == 0

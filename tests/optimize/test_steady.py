@@ -59,7 +59,7 @@ def test_washout_gives_nothing_and_is_stable(tmp_path):
 def test_washout_is_unstable_where_the_microbes_could_outgrow_it(tmp_path):
     model = config_from(chemostat(), tmp_path).model
     washed_out = np.array([[2.0], [0.0]])
-    assert decay_rate(model.schedule.mean(), model.kinetics, washed_out) == approx(-0.5)
+    assert decay_rate(model.schedule.mean(), model.reactions, washed_out) == approx(-0.5)
 
 
 def test_a_total_to_allocate_goes_to_the_better_tank_and_is_priced(tmp_path):

@@ -35,7 +35,7 @@ def test_warm_starts_give_the_answers_of_cold_solves_through_jumps(tmp_path, see
     warm, rng = Planner(model, horizon), np.random.default_rng(0)
     for step in range(12):
         conditions = model.schedule.average(horizon.edges + (222 + step) * horizon.period)
-        situation = Situation(conditions, model.kinetics, state)
+        situation = Situation(conditions, model.reactions, state)
         plan = warm.plan(situation)
         cold = Planner(model, horizon, "clarabel").plan(situation)
         assert (plan.solver, plan.objective) == ("casadi", approx(cold.objective, rel=2e-6))
