@@ -138,6 +138,7 @@ class Loop:
         conditions = narrowed(self._forecaster.conditions(time, measured.channels), measured.limits)
         self._read_back(step, measured, switches, conditions)
         estimate = self._estimate(step, measured)
+        self._gauge_levels(step, measured)
         check = self._pose(step, switches, conditions, estimate)
         plan, move = self._plan(step, measured, check)
         seconds = perf_counter() - started
@@ -236,11 +237,6 @@ class Loop:
             step.warn(Alarm.NOT_FOLLOWED, strays | untracked)
 
     def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
-        if (missed := self._store.unwatched(step.time)) is not None:
-            past = self._forecaster.scheduled(step.time + self._clock_set + missed)
-            self._store.catch_up(missed, *self._as_it_acts(past))
-        self._store.update(step.time, measured.values)
-        self._validator.compare(self._store.surprises)
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
@@ -248,6 +244,13 @@ class Loop:
             self._caution.judge(estimate)
         step.warn(Alarm.UNEXPLAINED, self._caution.unexplained)
         return estimate
+
+    def _gauge_levels(self, step: _Step, measured: Measurements) -> None:
+        if (missed := self._store.unwatched(step.time)) is not None:
+            past = self._forecaster.scheduled(step.time + self._clock_set + missed)
+            self._store.catch_up(missed, *self._as_it_acts(past))
+        self._store.update(step.time, measured.values, self._gas)
+        self._validator.compare(self._store.surprises)
 
     def _pose(
         self,

@@ -48,13 +48,14 @@ class StoreGauge:
             levels = stores.after(levels, net_inflow, float(duration))
         self.levels, self._time = levels, None
 
-    def update(self, time: float, values: Mapping[str, float]) -> None:
-        """`values` are the trusted readings."""
+    def update(self, time: float, values: Mapping[str, float], gas: float) -> None:
+        """`values` are the trusted readings, and `gas` is what the tanks make a day by now."""
         stores, before = self._stores, self.levels
         if not len(stores):
             return
         duration = 0.0 if self._time is None else max(time - self._time, 0.0)
-        net_inflow = self._entering - self._drawn
+        entering = np.where(stores.is_holder, (self._entering + gas) / 2, self._entering)
+        net_inflow = entering - self._drawn
         reckoned = stores.after(before, net_inflow, duration)
         measured = np.minimum([values.get(name, nan) for name in stores.signals], stores.capacity)
         self.levels = np.where(np.isnan(measured), reckoned, measured)

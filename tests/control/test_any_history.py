@@ -71,13 +71,13 @@ class History(RuleBasedStateMachine):
         during_the_solve=st.booleans(),
     )
     def turn_a_switch(self, switch, to, during_the_solve):
-        bench, usual = self.bench, self.bench.tamper
+        bench, usual = self.bench, self.bench.plan
         if during_the_solve:
-            bench.tamper = lambda plan: bench.tags.update({switch: to}) or usual(plan)
+            bench.plan = lambda situation: bench.tags.update({switch: to}) or usual(situation)
         else:
             bench.tags[switch] = to
         self.step()
-        bench.tamper = usual
+        bench.plan = usual
 
     @rule(value=st.sampled_from([0.0, 0.5, 1.0]))
     def dose_by_hand(self, value):
@@ -94,10 +94,7 @@ class History(RuleBasedStateMachine):
 
     @rule(spoiler=st.sampled_from(SPOILERS))
     def spoil_the_solver(self, spoiler):
-        if isinstance(spoiler, Exception):
-            self.bench.fail_with(spoiler)
-        else:
-            self.bench.tamper = spoiler
+        self.bench.tamper = spoiler
         self.step()
 
     @rule()

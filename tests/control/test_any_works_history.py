@@ -88,10 +88,7 @@ class History(RuleBasedStateMachine):
 
     @rule(spoiler=st.sampled_from(SPOILERS))
     def spoil_the_solver(self, spoiler):
-        if isinstance(spoiler, Exception):
-            self.bench.fail_with(spoiler)
-        else:
-            self.bench.tamper = spoiler
+        self.bench.tamper = spoiler
         self.step()
 
     @rule(away=st.sampled_from([0.001, 1.0, 6.0]))

@@ -108,7 +108,7 @@ def test_a_week_repeats_on_the_local_clock(tmp_path, start):
     local = [(monday.astimezone(UTC) + timedelta(t)).astimezone(BERLIN) for t in edges[:-1]]
     expected = np.array([24 * time.weekday() + time.hour for time in local])
     known = (expected != 146) | (start.day != 25)
-    assert schedule.average(edges).deliveries[known] == pytest.approx(expected[known], abs=1e-4)
+    assert schedule.average(edges).deliveries[known, 0] == pytest.approx(expected[known], abs=1e-4)
     assert [schedule.at(t).deliveries[0] for t in edges[:-1:24]] == expected[::24].tolist()
 
 

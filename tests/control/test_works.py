@@ -113,8 +113,10 @@ def test_a_float_tag_never_holds_less_than_min_running(tmp_path):
 
 def test_restarts_within_a_period_neither_start_nor_move_what_has_a_move_limit(tmp_path):
     bench = Bench(small_works(tmp_path, feeders={"waste_pump": {"max_move": 1}}))
+    bench.simulator.write({WASTE: 0})
+    bench.simulator.advance(HOUR)
     planning(bench, waste_pump=0)
-    bench.step(1e-4)
+    assert bench.step(1e-4).written[WASTE] == 0
     bench.restart()
     planning(bench, waste_pump=7.2)
     assert bench.step().written.get(WASTE, 0) == 0
@@ -141,7 +143,7 @@ def test_levels_that_are_not_read_are_reckoned(tmp_path):
     truth = bench.simulator.twin.levels.copy()
     levels = bench.step().levels
     assert levels[:2] == pytest.approx(truth[:2], abs=1e-6)
-    assert levels[2] == pytest.approx(truth[2], abs=60)
+    assert levels[2] == pytest.approx(truth[2], abs=30)
 
 
 def test_a_frozen_holder_level_is_found(tmp_path):
@@ -174,9 +176,9 @@ def test_without_a_plan_nothing_overflows_and_the_engine_follows_the_holder(tmp_
     bench.fail_with(NO_ANSWER)
     records, twin = bench.steps(72), bench.simulator.twin
     assert records[-1].mode == "fallback"
-    assert (twin.refused[0], np.sum(twin.trips)) == (0, 0)
-    assert twin.flared < 0.01 * np.sum(twin.biogas)
-    assert np.sum(twin.starts[-1]) <= 15
+    assert (twin.refused[0], np.sum(twin.gas.trips)) == (0, 0)
+    assert twin.gas.flared < 0.01 * np.sum(twin.biogas)
+    assert twin.gas.starts[0] <= 15
 
 
 def test_a_fallback_leaves_no_burst_running_and_does_not_steer_by_a_lost_level(tmp_path):

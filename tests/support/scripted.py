@@ -12,7 +12,7 @@ from mpc.plants.simulated import SimulatedPlant
 class Bench:
     """It is the loop's plant and its planner. `tags` override or add to the simulator's readings.
 
-    `tamper` is called with each plan, and may raise or return another.
+    `tamper` is called with each plan, and may return another. It may also be an error to raise.
     """
 
     def __init__(self, path, active=True, **tags):
@@ -45,10 +45,7 @@ class Bench:
         return [self.step() for _ in range(count)]
 
     def fail_with(self, error):
-        def raising(_):
-            raise error
-
-        self.tamper = raising
+        self.tamper = error
 
     @property
     def sent(self):
@@ -57,6 +54,8 @@ class Bench:
 
     def plan(self, situation):
         self.situations.append(situation)
+        if isinstance(self.tamper, Exception):
+            raise self.tamper
         return self.tamper(self._planner.plan(situation))
 
     def read(self):
