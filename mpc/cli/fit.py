@@ -6,12 +6,18 @@ from typing import Annotated
 import typer
 
 from mpc.cli import common
-from mpc.cli.replay import DataArgument
 
 
 def fit(
     config: common.ConfigArgument,
-    data: DataArgument,
+    data: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DATA...",
+            help="The plant's logs, such as a historian's export and the lab's sheet.",
+            show_default=False,
+        ),
+    ],
     until: Annotated[
         str | None,
         typer.Option(
@@ -37,7 +43,7 @@ def fit(
     from mpc.workflows.fit import calibration, output
     from mpc.workflows.recording.recording import load_recording
 
-    recording = load_recording(config, data)
+    recording = load_recording(config, *data)
     for line in recording.notes:
         common.note(line)
     split = recording.time_of(until, "--until") if until else None

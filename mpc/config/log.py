@@ -33,6 +33,18 @@ class LogSection(TableOptions):
     biogas: Literal["rate", "mean", "amount"] | None = None
 
 
+def refuse_flow_as_feed(name: str, signal: "Signal", unit: str | None) -> None:
+    """No `scale` turns a pump's flow into the concentration at an inlet."""
+    is_feed = signal.dimension == units.CONCENTRATION and "_in" in name.partition(".")[2]
+    flows = (units.FLOW, units.MASS_FLOW, units.VOLUME)
+    if is_feed and unit and any(units.fits(unit, flow) for flow in flows):
+        raise ValueError(
+            f"{name} is the concentration at the tank's inlet, and a column in {unit} is a flow; "
+            "describe that pump under `feeders`, from one of `stores`, and map the column to "
+            "`<feeder>.flow`. If it is not to be decided, make it one of the tank's `streams`"
+        )
+
+
 def log_dimension(log: LogSection, name: str, signal: "Signal") -> units.Dimension:
     """The dimension of a signal's column, which for biogas may be an amount and not a rate."""
     if log.biogas == "amount" and name.rpartition(".")[2] == "biogas":

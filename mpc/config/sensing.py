@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
 from mpc.config.faults import Fault, Location
-from mpc.config.log import log_dimension
+from mpc.config.log import log_dimension, refuse_flow_as_feed
 from mpc.config.section import suggestion
 from mpc.inputs import units
 from mpc.model.conditions import Channels
@@ -78,7 +78,9 @@ def estimation_faults(
     for name, column in settings.log.columns.items():
         if name in signals and column.unit:
             try:
-                units.unit_factor(column.unit, log_dimension(settings.log, name, signals[name]))
+                refuse_flow_as_feed(name, signal := signals[name], column.unit)
+                dimension = log_dimension(settings.log, name, signal)
+                units.unit_factor(column.unit, dimension, signal.density)
             except ValueError as error:
                 yield Fault(("log", "columns", name, "unit"), str(error))
 

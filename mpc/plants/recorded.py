@@ -18,7 +18,7 @@ class Log:
     measured: dict[str, Floats]
     """States and biogas rates, as they were known at each time; NaN where there was no sample."""
     acting: dict[str, Floats]
-    """Decided feeds, pumps and the store's level, from each time on."""
+    """Decided feeds, draws and pumps from each time on, and levels and guards' signals then."""
     mean_gas: bool
     """Whether biogas is the mean over the period that ends at each time."""
 

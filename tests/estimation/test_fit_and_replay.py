@@ -198,7 +198,7 @@ def test_the_commands_write_a_config_that_replays_as_fit_scored_it(tmp_path, row
     assert config.read_text() == text
     assert "# Our digester." in Path(fitted["config"]).read_text()
     assert "<svg" in Path(fitted["report"]).read_text()
-    gas_yield = load_config(fitted["config"]).model.kinetics.gas_yield
+    gas_yield = load_config(fitted["config"]).model.reactions["gas_yield"]
     assert gas_yield == pytest.approx(fitted["parameters"]["gas_yield"]["value"], rel=1e-4)
 
     replayed = command(capfd, "replay", fitted["config"], log, "--from", until, "--out", tmp_path)

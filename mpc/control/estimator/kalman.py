@@ -106,12 +106,15 @@ class KalmanFilter:
         self._first_doubt[layout.state] = _FIRST_DOUBT["state"] * self._free
 
     def start(self, inputs: Floats, measured: Floats) -> Belief:
+        return self.first_belief(self.first_state(inputs, measured), inputs, measured)
+
+    def first_state(self, inputs: Floats, measured: Floats) -> Floats:
         """What was measured, else the config's initial state, else the state at rest."""
         state, initial = self._states(measured), self._model.initial
         state = np.where(np.isnan(state) | ~self._free, initial, np.maximum(state, 0.0))
         if np.isnan(state).any():
             state = np.where(np.isnan(state), self.at_rest(inputs, state), state)
-        return self.first_belief(state, inputs, measured)
+        return state
 
     def at_rest(self, inputs: Floats, near: Floats) -> Floats:
         """The steady state that the plant reaches from `near`, which may hold NaN."""

@@ -4,9 +4,11 @@ from math import ceil
 
 import numpy as np
 
-from mpc.config.estimator import Bounds
+from mpc.config.estimator import DEFAULT_BOUNDS
+from mpc.config.sensing import disturbance_keys
 from mpc.control.estimate import CALM_SHARE
 from mpc.control.estimator.kalman import KalmanFilter
+from mpc.control.estimator.tuning import Tuning
 from mpc.workflows.fit.experiment import Experiment
 
 # The rest of the log may hold typos and real upsets, which should alarm.
@@ -15,12 +17,15 @@ _USUAL_SHARE_OF_LOG = 0.98
 _WIDEST = 0.9
 
 
-def bounds_of(experiment: Experiment, kalman: KalmanFilter) -> dict[str, float]:
+def bounds_of(experiment: Experiment, kalman: KalmanFilter, tuning: Tuning) -> dict[str, float]:
     """The config's `estimator.bounds`: the defaults, widened as far as the log needs."""
-    tracked = [kalman.disturbances(step.belief) for _, step in experiment.corrections(kalman)]
-    bounds = {}
-    for kind, default in Bounds():
-        largest = [np.abs(shares[kind]).max() for shares in tracked]
-        needed = np.quantile(largest, _USUAL_SHARE_OF_LOG) / CALM_SHARE
-        bounds[kind] = min(max(ceil(100 * needed) / 100, default), _WIDEST)
-    return bounds
+    largest = [
+        [np.abs(each.shares).max(initial=0.0) for each in kalman.disturbances(step.belief)]
+        for _, step in experiment.corrections(kalman)
+    ]
+    needed = np.quantile(largest, _USUAL_SHARE_OF_LOG, axis=0) / CALM_SHARE
+    kinds = disturbance_keys(experiment.model)
+    return {
+        key: min(max(ceil(100 * share) / 100, DEFAULT_BOUNDS[kinds[key]]), _WIDEST)
+        for key, share in zip(tuning.bounds, needed, strict=True)
+    }

@@ -64,21 +64,23 @@ def fit(
             f"too few; the log runs from {recording.span()}, so give a later --until or more data"
         )
     training = Experiment.of(recording, until)
-    gas_measured = bool(np.isfinite(training.measured[:, 2 * config.model.network.size :]).any())
+    gas_measured = bool(np.isfinite(training.measured[:, len(config.model.state_signals) :]).any())
     parameters = parameters_of(config, gas_measured, keep)
 
-    regression = Regression(training, parameters, KalmanFilter(config.model, Tuning.of(config)))
+    regression = Regression(training, parameters, KalmanFilter(training.model, Tuning.of(config)))
     fitted = regression.solve(report)
-    model = replace(config.model, kinetics=regression.kinetics(regression.unknowns))
+    reactions, factors = regression.values(regression.unknowns)
+    training = training.calibrated(reactions, factors)
+    model = training.model
     tuning = Tuning.of(replace(config, model=model))
     kalman = KalmanFilter(model, tuning)
-    training = replace(training, model=model)
-    noise, drift = tune(training, kalman, tuning, report)
+    noise, drift = tune(training, kalman, tuning, config.settings.estimator.noise, report)
 
     report("scoring")
-    whole = replace(Experiment.of(recording), model=model)
+    whole = Experiment.of(recording).calibrated(reactions, factors)
     predicted = np.maximum(whole.measured - whole.filtered(kalman)[0], 0.0)
-    alone = OpenLoop(whole).signals(model.kinetics, regression.first_state(regression.unknowns))
+    start = regression.first_state(regression.unknowns)
+    alone = OpenLoop(whole, kalman).signals(reactions, np.ones_like(factors), start)
     columns = {name: at for at, name in enumerate(measured_kinds(model)) if name in log.measured}
     return Calibration(
         recording,
@@ -86,7 +88,7 @@ def fit(
         fitted,
         noise,
         drift,
-        bounds_of(training, kalman),
+        bounds_of(training, kalman, tuning),
         {name: predicted[:, at] for name, at in columns.items()},
         {name: alone[:, at] for name, at in columns.items()},
     )

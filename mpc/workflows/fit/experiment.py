@@ -9,19 +9,13 @@ import casadi as ca
 import numpy as np
 
 from mpc.config.sensing import measured_kinds
-from mpc.control.estimator.dynamics import (
-    MADE,
-    ROWS,
-    Dynamics,
-    packed_inputs,
-    packed_kinetics,
-    substeps,
-)
+from mpc.control.estimator.dynamics import substeps
 from mpc.control.estimator.kalman import Correction, KalmanFilter
+from mpc.control.estimator.layout import Layout, packed_numbers
 from mpc.control.estimator.propagator import Call
 from mpc.model.arrays import Floats
 from mpc.model.gradostat import Gradostat
-from mpc.model.kinetics import Kinetics
+from mpc.model.reactions import Reactions
 from mpc.workflows.recording.columns import JITTER
 from mpc.workflows.recording.recording import Recording
 
@@ -46,10 +40,19 @@ class Experiment:
         count = min(int((log.times < until - JITTER * log.period).sum()) + 1, len(log.times))
         conditions = model.schedule.average(log.times[:count])
 
-        def logged(name: str) -> Floats:
-            values = log.acting.get(f"{name}.actual", log.acting.get(name, np.zeros(count)))
-            return values[: count - 1]
+        def logged(name: str, otherwise: float = 0.0) -> Floats:
+            values = log.acting.get(f"{name}.actual", log.acting.get(name))
+            return np.full(count - 1, otherwise) if values is None else values[: count - 1]
 
+        for at, name in enumerate(model.draws.signals):
+            conditions.draws[:, at] = logged(name, conditions.draws[0, at])
+        # What is usual for the plant is to come from these days, and from what was really fed.
+        schedule = model.schedule
+        constants = schedule.constants.copy()
+        constants[schedule.channels.groups["draws"]] = conditions.draws.mean(axis=0)
+        times, table = schedule.times[: count - 1], schedule.table[: count - 1]
+        schedule = replace(schedule, constants=constants, times=times, table=table)
+        model = replace(model, schedule=schedule)
         if pumps := model.pumps.signals:
             running = np.column_stack([logged(pump) > 0 for pump in pumps])
             conditions = conditions.with_open(model.network.pumps, running)
@@ -58,12 +61,23 @@ class Experiment:
             model.feed_signals, np.argwhere(model.decided), strict=True
         ):
             feeds[:, species, tank] = np.maximum(feeds[:, species, tank], logged(name))
-        measured = np.full((count, 3 * model.network.size + 1), np.nan)
+        measured = np.full((count, len(measured_kinds(model))), np.nan)
         for at, name in enumerate(measured_kinds(model)):
             if name in log.measured:
                 usable = (log.dates(name) < until - JITTER * log.period) & (log.measured[name] >= 0)
                 measured[:, at] = np.where(usable, log.measured[name], np.nan)[:count]
-        return cls(model, log.period, log.mean_gas, packed_inputs(conditions, feeds), measured)
+        inputs = Layout(model).packed_inputs(conditions, feeds)
+        return cls(model, log.period, log.mean_gas, inputs, measured)
+
+    def calibrated(self, reactions: Reactions, factors: Floats) -> Self:
+        """With these reactions, and the stores' contents times (species, stores) `factors`."""
+        schedule, layout, inputs = self.model.schedule, Layout(self.model), self.inputs.copy()
+        constants = schedule.constants.copy()
+        constants[schedule.channels.groups["contents"]] *= factors.ravel()
+        inputs[:, layout.inputs["contents"]] *= factors[:, layout.stores].ravel()
+        schedule = replace(schedule, constants=constants)
+        model = replace(self.model, reactions=reactions, schedule=schedule)
+        return replace(self, model=model, inputs=inputs)
 
     def last(self, steps: int) -> Self:
         return replace(self, inputs=self.inputs[-steps:], measured=self.measured[-steps - 1 :])
@@ -91,34 +105,38 @@ class Experiment:
 class OpenLoop:
     """The model alone through an experiment, quickly enough to be run hundreds of times."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        model = experiment.model
-        self._experiment, size = experiment, model.network.size
-        dynamics = Dynamics(model.network, model.kinetics)
-        symbols = [dynamics.point, dynamics.inputs, dynamics.kinetics]
-        self._point, self._kinetics = np.zeros((ROWS, size)), packed_kinetics(model.kinetics)
-        self._inputs = np.ascontiguousarray(experiment.inputs)
-        usual = np.median(self._inputs, axis=0)
-        pace = float(ca.Function("pace", symbols, [dynamics.pace])(0, usual, self._kinetics))
-        pace += (_ROOM_TO_SPEED_UP - 1) * model.kinetics.mu_max.max()
+    def __init__(self, experiment: Experiment, kalman: KalmanFilter) -> None:
+        reactions, dynamics = experiment.model.reactions, kalman.propagator.dynamics
+        self._layout = layout = kalman.layout
+        self._point, self._numbers = (
+            np.zeros((layout.rows, layout.tanks)),
+            packed_numbers(reactions),
+        )
+        self._logged, self._inputs = experiment.inputs, np.array(experiment.inputs, order="C")
+        usual, symbols = np.median(self._inputs, axis=0), dynamics.symbols
+        pace = float(ca.Function("pace", symbols, [dynamics.pace])(0, usual, self._numbers))
+        pace += (_ROOM_TO_SPEED_UP - 1) * reactions.speed.max()
         count = substeps(experiment.period * pace)
 
-        point, inputs, kinetics = (ca.MX.sym("x", symbol.numel()) for symbol in symbols)
-        end = ca.vertcat(point[: MADE * size], ca.DM.zeros(size))
+        point, inputs, numbers = (ca.MX.sym("x", symbol.numel()) for symbol in symbols)
+        made = layout.made * layout.tanks
+        end = ca.vertcat(point[:made], ca.DM.zeros(layout.tanks))
         for _ in range(count):
-            end = dynamics.substep(end, inputs, kinetics, experiment.period / count)
-        gas = end[MADE * size :] / experiment.period
+            end = dynamics.substep(end, inputs, numbers, experiment.period / count)
+        gas = end[made:] / experiment.period
         if not experiment.mean_gas:
-            gas = ca.Function("gas", symbols, [dynamics.gas_rate])(end, inputs, kinetics)
-        signals = ca.vertcat(end[: 2 * size], gas, ca.sum1(gas))
-        step = ca.Function("step", [point, inputs, kinetics], [end, signals])
+            gas = ca.Function("gas", symbols, [dynamics.gas_rate])(end, inputs, numbers)
+        signals = ca.vertcat(end[: layout.states], gas, ca.sum1(gas))
+        step = ca.Function("step", [point, inputs, numbers], [end, signals])
         every = ca.MX.sym("inputs", *self._inputs.shape[::-1])
-        _, outputs = step.mapaccum(len(self._inputs))(point, every, kinetics)
-        run = ca.Function("run", [point, every, kinetics], [outputs])
-        self._run = Call(run, self._point, self._inputs, self._kinetics)
+        _, outputs = step.mapaccum(len(self._inputs))(point, every, numbers)
+        run = ca.Function("run", [point, every, numbers], [outputs])
+        self._run = Call(run, self._point, self._inputs, self._numbers)
 
-    def signals(self, kinetics: Kinetics, state: Floats) -> Floats:
-        """(times, signals), NaN at the first time."""
-        self._point[:2], self._kinetics[:] = state, packed_kinetics(kinetics)
+    def signals(self, reactions: Reactions, factors: Floats, state: Floats) -> Floats:
+        """(times, signals), NaN at the first time. `factors` are as in `Experiment.calibrated`."""
+        layout, contents = self._layout, self._layout.inputs["contents"]
+        self._point[layout.state], self._numbers[:] = state, packed_numbers(reactions)
+        self._inputs[:, contents] = self._logged[:, contents] * factors[:, layout.stores].ravel()
         outputs = self._run().reshape(len(self._inputs), -1)
         return np.vstack([np.full(outputs.shape[1], np.nan), outputs])

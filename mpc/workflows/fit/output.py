@@ -46,7 +46,7 @@ def write(result: Calibration, path: Path) -> dict[str, str]:
     stated = config.document.data.get("estimator") or {}
     noise = stated.get("noise")
     if isinstance(noise, str):
-        changes |= {("estimator", "noise", kind): noise for kind in config.settings.estimator.noise}
+        changes |= {("estimator", "noise", x): noise for x in (*config.model.species, "biogas")}
     for section, numbers in _estimator(result).items():
         changes |= {("estimator", section, key): f"{x:g}" for key, x in numbers.items()}
     text = rewritten(read_text(config.path, MAX_BYTES), config.document.data, changes)

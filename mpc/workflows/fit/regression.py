@@ -13,15 +13,18 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 
 from mpc.control.estimator.kalman import KalmanFilter
-from mpc.model.arrays import BIOMASS, Floats
-from mpc.model.kinetics import Kinetics
+from mpc.model.arrays import Floats
+from mpc.model.laws import SPEEDS
+from mpc.model.reactions import Reactions
 from mpc.workflows.fit.experiment import Experiment, OpenLoop
-from mpc.workflows.fit.parameters import Parameter, with_values
+from mpc.workflows.fit.parameters import CONTENTS, PRODUCES, Parameter, with_values
 
 # A parameter counts as identified if its 95% interval is within this factor either way.
 IDENTIFIED_WITHIN = 2.0
 _Z95 = 1.96
 _DOUBT_OF_GUESS, _DOUBT_OF_START = 1.5, 0.5
+# These follow from chemistry or the lab, and are better known than a rate.
+_DOUBT_OF = {PRODUCES: 0.3, CONTENTS: 0.5}
 _FARTHEST = np.log(1e4)
 # Beyond this many deviations an error counts by its size, not its square: it may be a typo.
 _ROBUST_FROM = 1.5
@@ -44,15 +47,19 @@ class Fitted:
 
 
 class Regression:
-    """Two more unknowns follow the parameters: factors on the first substrate and biomass."""
+    """More unknowns follow the parameters: a factor on each species at the start."""
 
     def __init__(
         self, experiment: Experiment, parameters: Sequence[Parameter], kalman: KalmanFilter
     ) -> None:
         self._experiment, self._parameters, self._kalman = experiment, parameters, kalman
-        self._open_loop = OpenLoop(experiment)
+        self._open_loop = OpenLoop(experiment, kalman)
         self._guesses = np.array([parameter.guess for parameter in parameters])
-        self._doubts = np.r_[[_DOUBT_OF_GUESS] * len(parameters), [_DOUBT_OF_START] * 2]
+        self._doubts = np.array(
+            [_DOUBT_OF.get(parameter.keys[0], _DOUBT_OF_GUESS) for parameter in parameters]
+            + [_DOUBT_OF_START] * len(experiment.model.species)
+        )
+        self._fitted = slice(len(parameters))
         self._first_inputs = experiment.inputs[: max(1, round(7 / experiment.period))].mean(axis=0)
         self.unknowns = np.zeros(len(self._doubts))
 
@@ -69,7 +76,7 @@ class Regression:
     def solve(self, report: Callable[[str], object]) -> list[Fitted]:
         # A guess that washes the biomass out has no slope to follow, so a faster one is tried too.
         faster = np.zeros(len(self.unknowns))
-        faster[:-2] = [np.log(4.0) * ("mu_max" in p.fields) for p in self._parameters]
+        faster[self._fitted] = [np.log(4.0) * (p.keys[0] in SPEEDS) for p in self._parameters]
         report("kinetics")
         starts = [self.unknowns, faster] if faster.any() else [self.unknowns]
         _, self.unknowns = min((self._minimum(x, 1e-2) for x in starts), key=lambda found: found[0])
@@ -78,20 +85,20 @@ class Regression:
             _, self.unknowns = self._minimum(self.unknowns, 1e-4)
         return self._with_intervals()
 
-    def kinetics(self, unknowns: Floats) -> Kinetics:
-        values = self._guesses * np.exp(unknowns[:-2])
-        return with_values(self._experiment.model.kinetics, self._parameters, values)
+    def values(self, unknowns: Floats) -> tuple[Reactions, Floats]:
+        """The reactions, and the factors on the stores' contents."""
+        values = self._guesses * np.exp(unknowns[self._fitted])
+        return with_values(self._experiment.model, self._parameters, values)
 
     def first_state(self, unknowns: Floats) -> Floats:
-        kinetics = self.kinetics(unknowns)
-        self._kalman.propagator.set_kinetics(kinetics)
-        state = self._kalman.start(self._first_inputs, self._experiment.measured[0]).point[:2]
-        factors = np.exp(unknowns[-2:, None]) * np.ones_like(state)
-        factors[BIOMASS, kinetics.constant_biomass] = 1.0
-        return state * factors
+        kalman, (reactions, _) = self._kalman, self.values(unknowns)
+        kalman.propagator.set_reactions(reactions)
+        state = kalman.first_state(self._first_inputs, self._experiment.measured[0])
+        factors = np.exp(unknowns[self._fitted.stop :, None])
+        return state * np.where(self._experiment.model.reactions.held, 1.0, factors)
 
     def _errors(self, unknowns: Floats) -> Floats:
-        signals = self._open_loop.signals(self.kinetics(unknowns), self.first_state(unknowns))
+        signals = self._open_loop.signals(*self.values(unknowns), self.first_state(unknowns))
         return signals[self._time, self._signal] - self._samples
 
     def _whitened(self, unknowns: Floats) -> Floats:
@@ -130,7 +137,9 @@ class Regression:
         damping = (1 + (residuals / _ROBUST_FROM) ** 2) ** -0.5
         information = slopes.T @ (slopes * damping[:, None] ** 3)
         # The start is a guess that may stay one; a parameter's guess is no evidence.
-        inverse = np.linalg.inv(information + np.diag([1e-4] * len(self._guesses) + [4.0, 4.0]))
+        prior = self._doubts**-2.0
+        prior[self._fitted] = 1e-4
+        inverse = np.linalg.inv(information + np.diag(prior))
         pulls = np.zeros((len(self._experiment.measured), len(self.unknowns)))
         np.add.at(pulls, self._time, slopes * (residuals * damping)[:, None])
         sandwich = inverse @ _long_run_covariance(pulls) @ inverse

@@ -1,6 +1,6 @@
 """Choose the estimator's noise and drift by how well it then predicts the training days."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -23,16 +23,23 @@ _COST_OF_MISJUDGING = 0.02
 
 
 def tune(
-    experiment: Experiment, kalman: KalmanFilter, start: Tuning, report: Callable[[str], object]
+    experiment: Experiment,
+    kalman: KalmanFilter,
+    start: Tuning,
+    stated: Collection[str],
+    report: Callable[[str], object],
 ) -> tuple[dict[str, float], dict[str, float]]:
     """The config's `estimator.noise` and `estimator.drift`. Leaves `kalman` tuned to them.
 
-    A search along each coordinate in turn, on the latest stretch of the experiment.
+    A search along each coordinate in turn, on the latest stretch of the experiment. Signals
+    of a kind share their noise, except those that are `stated` apart.
     """
     experiment = experiment.last(
         max(_MOST_TANK_STEPS // experiment.model.network.size, _LEAST_STEPS)
     )
-    kinds = np.array(list(measured_kinds(experiment.model).values()))
+    kinds = np.array(
+        [x if x in stated else kind for x, kind in measured_kinds(experiment.model).items()]
+    )
     seen = np.isfinite(experiment.measured).sum(axis=0) > 2
     noisy = list(dict.fromkeys(kinds[seen].tolist()))
     drifts = np.array(list(start.drift.values()))

@@ -1,15 +1,16 @@
 """Find the signals among a log's columns, and put them on the controller's clock."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpc.config.columns import samples
 from mpc.config.faults import Fault
 from mpc.config.load import Config
-from mpc.config.log import log_dimension
+from mpc.config.log import log_dimension, refuse_flow_as_feed
 from mpc.config.section import Column, Sign
 from mpc.config.signals import Role
 from mpc.inputs.tables import Table
-from mpc.inputs.units import unit_factor
 from mpc.model.arrays import Floats, ratio
 
 # A row this share of a period late still counts as on time: loggers jitter, and clocks change.
@@ -17,22 +18,13 @@ JITTER = 0.05
 _NOT_REPLAYED = (Role.ENABLE, Role.PERMIT, Role.HEARTBEAT)
 
 
-def has_column(table: Table, name: str) -> bool:
-    try:
-        table.unit(name)
-    except ValueError:
-        return False
-    return True
-
-
 def is_trajectory(table: Table) -> bool:
-    """Whether `gradostat simulate` wrote this table."""
-    tanks = [
-        name.removesuffix(".biomass_in") for name in table.names if name.endswith(".biomass_in")
-    ]
-    keys = ("substrate", "biomass", "substrate_in")
-    wanted = {"biogas", *(f"{tank}.{key}" for tank in tanks for key in keys)}
-    return bool(tanks) and table.origin is None and wanted <= set(table.names)
+    """Whether `gradostat simulate` wrote this table: states, then their feeds, then biogas."""
+    feeds = [name for name in table.names if name.endswith("_in") and "." in name]
+    states = [name for name in table.names if f"{name}_in" in feeds]
+    others = {*table.names[: 2 * len(feeds)]} - {*feeds, *states}
+    whole = len(states) == len(feeds) > 1 and not others
+    return whole and table.origin is None and table.names[2 * len(feeds) :][:1] == ("biogas",)
 
 
 def is_journal_export(table: Table) -> bool:
@@ -45,14 +37,20 @@ def find_columns(config: Config, table: Table) -> dict[str, Column]:
     section, found, faults = config.settings.log, {}, []
     for name, signal in config.signals.items():
         dimension = log_dimension(section, name, signal)
-        if mapped := section.columns.get(name):
-            factor = unit_factor(mapped.unit, dimension) if mapped.unit else None
-            found[name] = Column(mapped.column, dimension, Sign.ANY, factor, mapped.scale)
-        elif signal.role not in _NOT_REPLAYED and (own := _own_column(table, name)):
-            found[name] = Column((own,), dimension, Sign.ANY)
         try:
+            if mapped := section.columns.get(name):
+                column = Column(
+                    mapped.column, dimension, Sign.ANY, None, mapped.scale, signal.density
+                )
+                factor = column.factor_of(mapped.unit) if mapped.unit else None
+                found[name] = replace(column, factor=factor)
+            elif signal.role not in _NOT_REPLAYED and (own := _own_column(table, name)):
+                found[name] = Column((own,), dimension, Sign.ANY, density=signal.density)
             for reference in found[name].references if name in found else ():
-                table.column(reference)
+                if found[name].factor is None:
+                    refuse_flow_as_feed(name, signal, table.unit(reference))
+            if name in found:
+                samples(found[name], table)
         except ValueError as error:
             faults.append(Fault(("log", "columns", name), str(error)))
     if faults:
@@ -63,9 +61,9 @@ def find_columns(config: Config, table: Table) -> dict[str, Column]:
 def _own_column(table: Table, signal: str) -> str | None:
     """In an export of the journal a state's plain column is the estimate, which is no sample."""
     exported = "biogas_rate" if signal == "biogas" else signal
-    names = [f"{exported}.measured"] + [signal] * (not has_column(table, f"{signal}.sd"))
+    names = [f"{exported}.measured"] + [signal] * (not table.has(f"{signal}.sd"))
     # Our own CSV files guard a name such as `=A1` with an apostrophe.
-    return next((x for name in names for x in (name, f"'{name}") if has_column(table, x)), None)
+    return next((x for name in names for x in (name, f"'{name}") if table.has(x)), None)
 
 
 def latest(column: Column, table: Table, times: Floats, period: float) -> Floats:
@@ -73,14 +71,15 @@ def latest(column: Column, table: Table, times: Floats, period: float) -> Floats
     values = samples(column, table)
     known = np.isfinite(values)
     steps = np.ceil((table.times[known] - times[0]) / period - JITTER).astype(int)
-    result = np.full(len(times) + 1, np.nan)
-    result[steps] = values[known]
-    return result[:-1]
+    inside = (steps >= 0) & (steps < len(times))
+    result = np.full(len(times), np.nan)
+    result[steps[inside]] = values[known][inside]
+    return result
 
 
 def mean_before(values: Floats, table: Table, times: Floats, period: float) -> Floats:
     """The mean of the rows that start in the period that ends at each time."""
-    known = np.isfinite(values)
+    known = np.isfinite(values) & (table.times >= times[0] - JITTER * period)
     steps = np.floor((table.times[known] - times[0]) / period + JITTER).astype(int) + 1
     total, count = (np.bincount(steps, x, len(times))[: len(times)] for x in (values[known], None))
     return ratio(total.astype(float), count.astype(float), np.nan)
@@ -89,9 +88,14 @@ def mean_before(values: Floats, table: Table, times: Floats, period: float) -> F
 def held_rows(column: Column, table: Table) -> Floats:
     """(rows,), where a gap or a negative cell holds the value before it. NaN if there is none."""
     values = samples(column, table)
-    known = np.isfinite(values) & ((values >= 0) | (column.dimension.unit.startswith("1/")))
+    known = np.isfinite(values) & ((values >= 0) | column.dimension.priced)
     rows = np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
     return np.where(known.any(), values[rows], np.nan)
+
+
+def standing_at(rows: Floats, table: Table, times: Floats, period: float) -> Floats:
+    """The value that holds at each time, of values that each hold until the table's next row."""
+    return rows[np.maximum(table.times.searchsorted(times + JITTER * period, "right") - 1, 0)]
 
 
 def mean_after(rows: Floats, weights: Floats, table: Table, edges: Floats) -> Floats:

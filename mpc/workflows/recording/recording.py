@@ -1,7 +1,11 @@
 """A config and a log, read together."""
 
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +16,22 @@ from mpc.config.aims import Control
 from mpc.config.columns import samples, unit_doubts
 from mpc.config.estimator import EVERY_METER
 from mpc.config.faults import schema_faults
-from mpc.config.files import has_series_at_hand
+from mpc.config.files import has_series_at_hand, read_files
 from mpc.config.forecast import ForecastSection
 from mpc.config.load import Config, build_config
 from mpc.config.references import columns_used
+from mpc.config.schema import SeriesSection
 from mpc.config.section import Column
 from mpc.config.signals import Role
 from mpc.control.estimator.tuning import REAL_SENSOR_NOISE
 from mpc.errors import InputError
 from mpc.inputs import units
 from mpc.inputs.document import Document, read_document
-from mpc.inputs.tables import Table, TableOptions, read_table
+from mpc.inputs.tables import Table, TableOptions, join_tables, read_table
 from mpc.inputs.tables.options import find_zone
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
-from mpc.model.schedule import Schedule
+from mpc.model.schedule import SAME_TIME, Schedule
 from mpc.plants.recorded import Log
 from mpc.reports.pages.numbers import duration
 from mpc.workflows.recording import columns as tabular
@@ -42,6 +47,8 @@ class Recording:
     config: Config
     log: Log
     table: Table
+    """All the logs as one."""
+    paths: tuple[Path, ...]
     timezone: str | None
     notes: tuple[str, ...]
 
@@ -72,7 +79,8 @@ class Recording:
         return local.isoformat(" ", "seconds").removesuffix(":00").removesuffix(" 00:00")
 
     def span(self) -> str:
-        return f"{self.label(self.table.times[0])} to {self.label(self.table.times[-1])}"
+        last = min(self.log.times[-2], self.table.times[-1])
+        return f"{self.label(self.log.times[0])} to {self.label(last)}"
 
     def axis(self, times: Floats) -> tuple[Floats, dict[str, Any]]:
         """A chart's x, and its options."""
@@ -82,28 +90,30 @@ class Recording:
         return seconds, {"calendar": True, "x_label": "date (UTC)"}
 
 
-def load_recording(config_path: Path, log_path: Path) -> Recording:
-    """Raises InputError with the faults of either file."""
+def load_recording(config_path: Path, *log_paths: Path) -> Recording:
+    """Several logs may each have their own times. Raises InputError with the faults of any file."""
     document = read_document(config_path)
-    options = _table_options(document)
-    table = read_table(log_path, options, section="log")
-    if len(table.times) < 3:
+    options, log_path = _table_options(document), log_paths[0]
+    tables = [read_table(path, options, section="log") for path in log_paths]
+    tables = [_in_plant_time(x) if tabular.is_journal_export(x) else x for x in tables]
+    table = join_tables(tables)
+    config = _with_series(document, table)
+    found = tabular.find_columns(config, table)
+    rows = _leading_rows(config, tables, table, found)
+    if len(rows) < 3:
         raise InputError(f"{log_path}: a log needs at least 3 rows; give a longer export")
-    if tabular.is_journal_export(table):
-        table = _in_plant_time(table)
-    spacing = float(np.median(np.diff(table.times)))
-    config, notes = _on_the_logs_clock(_with_series(document, table), spacing)
+    spacing = float(np.median(np.diff(rows)))
+    config, notes = _on_the_logs_clock(config, spacing)
     period = config.horizon().period
-    steps = int((table.times[-1] - table.times[0]) / period + tabular.JITTER) + 1
+    steps = int((rows[-1] - rows[0]) / period + tabular.JITTER) + 1
     if steps * len(config.model.schedule.constants) > MOST_CELLS:
         raise InputError(
             f"{log_path}: {steps:,} periods of this plant are too many; give a shorter log or a "
             "longer control.period, and check the log's first and last time for a typo"
         )
-    edges = table.times[0] + period * np.arange(steps + 2)
+    edges = rows[0] + period * np.arange(steps + 2)
     times = edges[:-1]
 
-    found = tabular.find_columns(config, table)
     if tabular.is_trajectory(table) and not config.model.objective.counted.all():
         found.pop("biogas", None)  # There it is the counted tanks' alone, not the meter's total.
     gas = config.settings.log.biogas or _usual_gas(table, spacing)
@@ -112,19 +122,19 @@ def load_recording(config_path: Path, log_path: Path) -> Recording:
         role = config.signals[name].role
         if role is Role.GAS and gas != "rate":
             rates = samples(column, table) / (
-                _row_lengths(table, spacing) if gas == "amount" else 1
+                _row_lengths(table, rows, spacing) if gas == "amount" else 1
             )
             measured[name] = tabular.mean_before(rates, table, times, period)
         elif role in (Role.GAS, Role.STATE):
             measured[name] = tabular.latest(column, table, times, period)
-        elif np.isfinite(rows := tabular.held_rows(column, table)).all():
+        elif np.isfinite(values := tabular.held_rows(column, table)).all():
             # The journal reads back, as a period starts, what acted in the one before.
             late = role is Role.ACTUAL and tabular.is_journal_export(table)
-            held[name] = np.append(rows[1:], rows[-1]) if late else rows
+            held[name] = np.append(values[1:], values[-1]) if late else values
     measured = {name: x for name, x in measured.items() if np.isfinite(x).any()}
     if not measured:
         raise InputError(
-            f"{log_path}: no column holds biogas, a substrate or a biomass; name one in "
+            f"{log_path}: no column holds biogas or a tank's {' or '.join(config.model.species)}; name one in "
             f"{config_path}, as in `log: {{columns: {{biogas: {{column: NAME, unit: m3/d}}}}}}`. "
             f"The columns are {', '.join(table.names[:30])}"
         )
@@ -134,7 +144,7 @@ def load_recording(config_path: Path, log_path: Path) -> Recording:
     log = Log(times, period, measured, means, mean_gas=gas != "rate")
     notes += _remarks(config, table, found, log, gas)
     config = _as_seen_live(config, _logged_schedule(config, table, edges, channels), log)
-    return Recording(config, log, table, options.timezone, tuple(dict.fromkeys(notes)))
+    return Recording(config, log, table, log_paths, options.timezone, tuple(dict.fromkeys(notes)))
 
 
 def _table_options(document: Document) -> TableOptions:
@@ -164,15 +174,35 @@ def _in_plant_time(export: Table) -> Table:
 
 
 def _with_series(document: Document, table: Table) -> Config:
-    """The log replaces the series, unless it lacks its columns and the series is at hand."""
-    at_hand = has_series_at_hand(document)
+    """The log replaces the series. For columns that it lacks, the series' files are used."""
     used = [reference for _, reference in columns_used(document.data)]
     # A trajectory has a column 3 too, but it is not the series' column 3.
-    numbered = tabular.is_trajectory(table) and any(reference.isdigit() for reference in used)
-    lacking = numbered or not all(tabular.has_column(table, reference) for reference in used)
-    return build_config(
-        document.path, document, None if numbered or (lacking and at_hand) else table
-    )
+    if tabular.is_trajectory(table) and any(reference.isdigit() for reference in used):
+        return build_config(document.path, document)
+    if all(map(table.has, used)) or not has_series_at_hand(document):
+        return build_config(document.path, document, table)
+    with suppress(ValidationError):
+        folder = {"folder": document.path.parent}
+        section = SeriesSection.model_validate(document.data["series"], context=folder)
+        series = read_files(section.files, section, "series")
+        if not all(map(series.has, used)) and any(map(table.has, used)):
+            series = join_tables([table, series])
+        return build_config(document.path, document, series)
+    return build_config(document.path, document)  # It names the faults of the section.
+
+
+def _leading_rows(
+    config: Config, tables: list[Table], joined: Table, found: dict[str, Column]
+) -> Floats:
+    """The times of the logs that set the clock: those with gas, or else with a tank's state."""
+    for role in (Role.GAS, Role.STATE):
+        columns = [column for name, column in found.items() if config.signals[name].role is role]
+        paths = {joined.heading(x)[0] for column in columns for x in column.references}
+        names = [x for column in columns for x in column.references if not x.isdigit()]
+        if leading := [x for x in tables if x.path in paths or any(map(x.has, names))]:
+            own = join_tables(leading)
+            return own.times + _shift(own, joined)
+    return joined.times
 
 
 def _on_the_logs_clock(config: Config, spacing: float) -> tuple[Config, list[str]]:
@@ -198,9 +228,9 @@ def _usual_gas(table: Table, spacing: float) -> str:
     return "mean" if spacing > 0.9 and not tabular.is_journal_export(table) else "rate"
 
 
-def _row_lengths(table: Table, spacing: float) -> Floats:
+def _row_lengths(table: Table, rows: Floats, spacing: float) -> Floats:
     """A row lasts until the next, unless rows are missing between them."""
-    lengths = np.diff(table.times, append=np.inf)
+    lengths = np.append(rows, np.inf)[rows.searchsorted(table.times + SAME_TIME)] - table.times
     return np.where(lengths < 1.5 * spacing, lengths, spacing)
 
 
@@ -210,9 +240,12 @@ def _period_means(
     """Flows are averaged by time and, where the log has their flow, feeds by flow."""
     means = {}
     for name, rows in held.items():
+        if config.signals[name].role in (Role.STORE, Role.GUARD):
+            means[name] = tabular.standing_at(rows, table, edges[:-1], edges[1] - edges[0])
+            continue
         weights = np.ones(len(rows))
         if config.signals[name].dimension == units.CONCENTRATION:
-            tank = name.rpartition(".substrate_in")[0] or name.rpartition(".biomass_in")[0]
+            tank = re.sub(r"\.[^.]*_in(\.[a-z]+)?$", "", name)
             weights = held.get(f"{tank}.water_in", weights)
         means[name] = tabular.mean_after(rows, weights, table, edges)
         if config.signals[name].role is Role.PUMP:
@@ -220,17 +253,21 @@ def _period_means(
     return means
 
 
+def _shift(table: Table, to: Table | None) -> float:
+    """What to add to a time of `table` to get the same instant in `to`."""
+    return (table.origin - to.origin) / _DAY if table.origin and to and to.origin else 0.0
+
+
 def _logged_schedule(
     config: Config, table: Table, edges: Floats, channels: dict[str, Floats]
 ) -> Schedule:
     """A row for each period: the series' mean, or the log's where it names the channel."""
     series = config.model.schedule
-    shift = (table.origin - config.origin) / _DAY if table.origin and config.origin else 0.0
-    means = series.average(edges + shift).with_channels(channels)
+    means = series.average(edges + _shift(table, config.table)).with_channels(channels)
     varying = np.union1d(series.varying, [series.channels.index[name] for name in channels])
     varying = varying.astype(np.intp)
     rows = means.values[:, varying]
-    return replace(series, varying=varying, times=edges[:-1], table=rows, repeat=False)
+    return replace(series, varying=varying, times=edges[:-1], table=rows, repeat=False, clock=None)
 
 
 def _as_seen_live(config: Config, schedule: Schedule, log: Log) -> Config:
@@ -256,13 +293,51 @@ def _remarks(
     notes += (f"log.columns.{name}: {x}" for name in found for x in unit_doubts(found[name], table))
     if config.table is not table and config.table is not None:
         notes.append(
-            f"{table.path} lacks the series' columns, so the flows and feeds that it does not "
-            f"name come from {config.table.path}"
+            f"{table.path} lacks some of the series' columns, so what it does not name comes from "
+            "the series' file"
         )
+        notes += _series_gaps(config, config.table, log.times + _shift(table, config.table))
     logged = {name.removesuffix(".actual") for name in log.acting}
     if missing := [feed for feed in config.model.feed_signals if feed not in logged]:
         notes.append(f"{table.path} has no column for {', '.join(missing[:8])}: taken as not dosed")
+    feeders = compress(config.model.draws.signals, config.model.draws.is_feeder)
+    if missing := [feeder for feeder in feeders if feeder not in logged]:
+        notes.append(
+            f"{table.path} has no column for {', '.join(missing[:8])}: taken to pass on steadily "
+            "what arrives, which hides how the gas follows the feed; map it under log.columns"
+        )
+    notes += _unlikely_feeds(config, log)
     if gas != "rate" and not config.settings.log.biogas:
         what = "the amount made during" if gas == "amount" else "the mean rate over"
         notes.append(f"a row's biogas is taken as {what} that row; log.biogas says otherwise")
     return notes
+
+
+def _series_gaps(config: Config, series: Table, times: Floats) -> Iterator[str]:
+    """Of each of the series' files that covers under half of the log."""
+    if config.settings.series and config.settings.series.repeat:
+        return
+    used = {series.heading(x)[0]: x for _, x in columns_used(config.document.data)}
+    for path, reference in used.items():
+        first, last = series.span(reference)
+        if (shared := min(last, times[-1]) - max(first, times[0])) < (times[-1] - times[0]) / 2:
+            apart = f"ends {duration(times[0] - last)} before the log begins"
+            if first > times[0]:
+                apart = f"begins {duration(first - times[0])} after the log does"
+            elif shared > 0:
+                apart = f"ends {duration(times[-1] - last)} before the log does"
+            yield f"{path} {apart}, so its nearest row holds meanwhile; export the same span"
+
+
+def _unlikely_feeds(config: Config, log: Log) -> Iterator[str]:
+    """A column without a unit that is mapped to a concentration may be a pump's flow."""
+    model, usual = config.model, config.model.schedule.mean()
+    ranges = usual.base[0][model.decided], usual.highest_feed[0][model.decided]
+    for name, base, most in zip(model.feed_signals, *ranges, strict=True):
+        values = log.acting.get(f"{name}.actual", log.acting.get(name, np.zeros(0)))
+        if ((values < base / 2) | (values > 2 * most)).sum() > len(values) / 2:
+            yield (
+                f"{name} is the concentration at the inlet, {base:.3g} to {most:.3g} kg/m3, and its "
+                f"column is mostly near {np.median(values):.3g}; if that is a pump's flow, describe "
+                "the pump under `feeders`"
+            )
