@@ -61,7 +61,7 @@ class Builder:
         self._structure: Structure | None = None
         self._handles: list[Indices] = []
         self._replay: Iterator[Indices] | None = None
-        self._variable_count = self._row_count = self.variables_so_far = 0
+        self.variables_so_far = self.rows_so_far = 0
         self._offset = 0.0
         self._low, self._high, self._scale = _Tape(), _Tape(), _Tape()
         self._row_low, self._row_high = _Tape(), _Tape()
@@ -89,8 +89,7 @@ class Builder:
         if self._replay is not None:
             return next(self._replay)
         self._binary.write(binary, shape)
-        self._variable_count += prod(shape)
-        return self._hand_out(self._variable_count, shape)
+        return self._hand_out(self.variables_so_far, shape)
 
     def rows(
         self, shape: tuple[int, ...], low: Numbers = -np.inf, high: Numbers = np.inf
@@ -98,10 +97,10 @@ class Builder:
         """New constraints low <= sum <= high, whose sums are then filled by `add`."""
         self._row_low.write(low, shape)
         self._row_high.write(high, shape)
+        self.rows_so_far += prod(shape)
         if self._replay is not None:
             return next(self._replay)
-        self._row_count += prod(shape)
-        return self._hand_out(self._row_count, shape)
+        return self._hand_out(self.rows_so_far, shape)
 
     def equations(self, shape: tuple[int, ...], value: Numbers = 0.0) -> Indices:
         return self.rows(shape, value, value)
@@ -156,14 +155,14 @@ class Builder:
         structure = self._structure = self._structure or self._lay_out()
         scale = self._scale.rewind().copy()
         entries = np.bincount(self._slots, self._entries.rewind()) * scale[structure.columns]
-        row_scale = np.zeros(self._row_count)
+        row_scale = np.zeros(self.rows_so_far)
         np.maximum.at(row_scale, structure.rows, np.abs(entries))
         row_scale[row_scale == 0] = 1.0
         gain = np.bincount(self._rewarded.values, self._gains.rewind(), len(scale))
         cone_scale = scale[structure.cones]
         factors = np.array([self._alpha.rewind(), self._beta.rewind()])
         roots = np.array([tape.rewind() for tape in self._roots])
-        shifts = np.bincount(self._shifted.values, self._shifts.rewind(), self._row_count)
+        shifts = np.bincount(self._shifted.values, self._shifts.rewind(), self.rows_so_far)
         program = ConeProgram(
             structure,
             entries / row_scale[structure.rows],
@@ -176,7 +175,8 @@ class Builder:
             factors * cone_scale[:2] / cone_scale[2],
             roots * scale[structure.squares] / objective_scale**0.5,
         )
-        self._replay, self._offset, self.variables_so_far = iter(self._handles), 0.0, 0
+        self._replay, self._offset = iter(self._handles), 0.0
+        self.variables_so_far = self.rows_so_far = 0
         return program, Scaling(scale, row_scale, objective_scale)
 
     def _hand_out(self, end: int, shape: tuple[int, ...]) -> Indices:
@@ -193,18 +193,18 @@ class Builder:
             place.write(indices, shape)
 
     def _lay_out(self) -> Structure:
-        keys = self._columns.rewind(np.intp) * self._row_count + self._rows.rewind(np.intp)
+        keys = self._columns.rewind(np.intp) * self.rows_so_far + self._rows.rewind(np.intp)
         places, self._slots = np.unique(keys, return_inverse=True)
-        columns, rows = np.divmod(places, self._row_count)
+        columns, rows = np.divmod(places, self.rows_so_far)
         self._rewarded.rewind(np.intp)
         self._shifted.rewind(np.intp)
         link_rows, link_columns, *tanks = (tape.rewind(np.intp) for tape in self._links)
         return Structure(
-            (self._row_count, self._variable_count),
+            (self.rows_so_far, self.variables_so_far),
             rows,
             columns,
             np.array([tape.rewind(np.intp) for tape in self._cones]),
             self._binary.rewind(bool),
-            np.array([places.searchsorted(link_columns * self._row_count + link_rows), *tanks]),
+            np.array([places.searchsorted(link_columns * self.rows_so_far + link_rows), *tanks]),
             np.array([tape.rewind(np.intp) for tape in self._squared]),
         )

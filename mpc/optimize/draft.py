@@ -43,6 +43,8 @@ class Draft:
     """The pipes that are decided too, if any. The situation then has them all closed."""
     about: Trajectory | None = None
     """What is not convex is linearised about this. The conditions then assume its draws."""
+    damping: float = 1.0
+    """What the curvature of a Newton step is multiplied by."""
 
     @cached_property
     def worth(self) -> Floats:

@@ -50,6 +50,26 @@ def feeding(draft: Draft, unknowns: Unknowns, balances: Indices) -> None:
     _no_negative_water(draft, unknowns.draws)
 
 
+def washing_curvature(draft: Draft, unknowns: Unknowns) -> None:
+    """Charge a Newton step at least what the last term loses of the species that are eaten.
+
+    Those follow the feed within hours. For any a, Δq Δc <= (a Δq + Δc / a)² / 4.
+    """
+    about, at, model = draft.about, draft.grid.step_of_point, draft.model
+    assert about is not None
+    draw, into, out_of, water = washing(model.network)
+    if not (leaves := into == out_of).any():
+        return
+    draw, tank, eaten = draw[leaves], into[leaves], np.unique(model.reactions.consumes)[:, None]
+    held = about.states[:, eaten, tank]
+    prices = 0.0 * held if about.mass_prices is None else about.mass_prices[:, eaten, tank]
+    root = np.sqrt(draft.damping * np.abs(prices * water[leaves]) / 4)
+    a = np.sqrt(draft.scales.state[eaten, tank] / model.draw_scale[draw])
+    flows = np.broadcast_to(unknowns.draws[at][:, None, draw], held.shape)
+    middle = root * (a * about.draws[at][:, None, draw] + held / a)
+    draft.builder.charge_square(root * a, flows, root / a, unknowns.states[:, eaten, tank], middle)
+
+
 def exact_washing(draft: Draft, unknowns: Unknowns, balances: Indices) -> Indices:
     """Add the last term, with a variable for each q c. Returns q, c and those, (3, products)."""
     builder, at, about = draft.builder, draft.grid.step_of_point, draft.about

@@ -53,8 +53,8 @@ def growth_cones(draft: Draft, unknowns: Unknowns) -> None:
     draft.builder.cones(growth, per_substrate, substrate, reactions["mu_max"][concave], biomass)
 
 
-def tangents(draft: Draft, unknowns: Unknowns, cells: Flags) -> Indices:
-    """T is the tangent of r at the draft's trajectory. Returns the rows, (points, cells)."""
+def tangents(draft: Draft, unknowns: Unknowns, cells: Flags) -> None:
+    """T is the tangent of r at the draft's trajectory."""
     builder, reactions, about = draft.builder, draft.situation.reactions, draft.about
     assert about is not None
     (s, x), (by_s, by_x) = reactions.arguments(about.states), reactions.slopes(about.states)
@@ -63,7 +63,6 @@ def tangents(draft: Draft, unknowns: Unknowns, cells: Flags) -> Indices:
     builder.add(rows, 1.0, growth)
     builder.add(rows, -by_s[:, cells], substrate)
     builder.add(rows, -by_x[:, cells], biomass)
-    return rows
 
 
 def curvature(draft: Draft, unknowns: Unknowns, cells: Flags) -> None:
@@ -78,9 +77,9 @@ def curvature(draft: Draft, unknowns: Unknowns, cells: Flags) -> None:
     here, near, far = reactions.rate(s + np.multiply.outer([0.0, 1.0, 2.0], nudge), x)
     bend = np.abs(here - 2 * near + far) / nudge**2
     usual = draft.step_worth / scales.growth / scales.growth.size
-    prices = usual if about.prices is None else about.prices
+    prices = usual if about.growth_prices is None else about.growth_prices
     # Where slower microbes would pay, the true curvature has the wrong sign for a convex step.
-    root = np.sqrt(0.5 * bend * (np.maximum(prices, -0.1 * prices) + 1e-4 * usual))
+    root = np.sqrt(0.5 * draft.damping * bend * (np.maximum(prices, -0.1 * prices) + 1e-4 * usual))
     along = ratio(s, x) * reactions.where(lambda law: law.saturates_by_ratio)
     along = np.minimum(
         along, 1e3 * scales.state[reactions.consumes] / scales.state[reactions.biomass]

@@ -13,7 +13,7 @@ from mpc.optimize.builder import Scaling
 from mpc.optimize.daily_means import daily_limits
 from mpc.optimize.draft import Draft, Unknowns
 from mpc.optimize.draws import decided_draws
-from mpc.optimize.feeders import exact_washing, feeding
+from mpc.optimize.feeders import exact_washing, feeding, washing_curvature
 from mpc.optimize.feeds import dosing
 from mpc.optimize.growth import (
     curvature,
@@ -46,18 +46,18 @@ class Growth(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The first `shared` variables are the same, under the same numbers, whatever the `Growth`."""
+    """The first `shared` variables and `shared_rows` are the same whatever the `Growth`."""
 
     program: ConeProgram
     scaling: Scaling
     unknowns: Unknowns
     shared: int
+    shared_rows: int
     levels: Indices
     supply_rows: dict[int, Indices]
     balance_rows: Indices
     start_rows: Indices
     stock_rows: Indices
-    tangent_rows: Indices | None
     products: Indices | None
     """(3, products): a draw, a concentration, and the variable that is to be their product."""
 
@@ -88,12 +88,13 @@ def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = Non
     objective(draft, unknowns)
     washout_margin(draft, unknowns)
     first_order_rates(draft, unknowns)
-    shared, tangent_rows, products = builder.variables_so_far, None, None
+    shared, products = (builder.variables_so_far, builder.rows_so_far), None
 
     if by_tangent.any():
-        tangent_rows = tangents(draft, unknowns, by_tangent)
+        tangents(draft, unknowns, by_tangent)
     if growth is Growth.TANGENT:
         curvature(draft, unknowns, by_tangent)
+        washing_curvature(draft, unknowns)
     elif growth is not Growth.UNTIED:
         growth_cones(draft, unknowns)
     elif has_feeders:
@@ -103,8 +104,8 @@ def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = Non
         if reactions.not_concave.any():
             envelopes(draft, unknowns, bounds)
     program, scaling = builder.finish(draft.step_worth / model.network.size)
-    rows = dosed.supply_rows, balances, start, stocks, tangent_rows
-    return Problem(program, scaling, unknowns, shared, levels, *rows, products)
+    rows = dosed.supply_rows, balances, start, stocks
+    return Problem(program, scaling, unknowns, *shared, levels, *rows, products)
 
 
 def _nodes(draft: Draft, growth: Growth, bounds: StateBounds | None) -> Indices:

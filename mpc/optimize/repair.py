@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import Floats
+from mpc.model.arrays import Floats, totals
 from mpc.model.gradostat import Gradostat
 from mpc.model.laws import Law, Shape
 from mpc.optimize.builder import Builder
@@ -28,6 +28,8 @@ from mpc.solvers.program import Guess, Solver, Status
 CLOSE = 1e-3
 """The share by which the rates of a loop's repaired plan may differ from the true ones."""
 _NEWTON_STEPS = 12
+# Steps that do not halve the error are shortened, by this many times the curvature.
+_STIFFER = 4.0
 # A tangent may lead to a negative concentration, so the next is taken no lower than this share.
 _SHRINK = 0.2
 
@@ -67,14 +69,14 @@ class Repair:
         self,
         situation: Situation,
         about: Trajectory,
-        steps: int = _NEWTON_STEPS,
         close: float = CLOSE,
     ) -> Answer | None:
         """Each step is a QP through `casadi.conic`. None if they do not settle."""
         scales = self._last.scales if self._last else Scales.of(about, situation)
-        for _ in range(steps):
+        damping, error = 1.0, np.inf
+        for _ in range(_NEWTON_STEPS):
             scales = scales.updated(about, situation)
-            draft = self._draft(self._tangent, situation, scales, about)
+            draft = self._draft(self._tangent, situation, scales, about, damping)
             problem = state_problem(draft, Growth.TANGENT)
             self._solver = self._solver or make_solver(DEFAULT_SOLVER, problem.program.structure)
             guess = Guess(start_from(about, problem, self._last.values if self._last else None))
@@ -82,8 +84,10 @@ class Repair:
             answer = Answer(problem, solution, DEFAULT_SOLVER, draft)
             if not answer.solved:
                 break
-            if max(answer.exactness_error, _washing_error(answer)) <= close:
+            before, error = error, max(answer.exactness_error, _washing_error(answer))
+            if error <= close:
                 return answer
+            damping *= _STIFFER if error > before / 2 else 1.0
             about = _next_point(answer)
         return None
 
@@ -105,22 +109,35 @@ class Repair:
         return Answer(problem, solution, "ipopt", draft)
 
     def _draft(
-        self, builder: Builder, situation: Situation, scales: Scales, about: Trajectory
+        self,
+        builder: Builder,
+        situation: Situation,
+        scales: Scales,
+        about: Trajectory,
+        damping: float = 1.0,
     ) -> Draft:
         grid, assuming = self._grid.at(situation.time), situation.assuming(about.draws)
-        return Draft(builder, self._model, grid, assuming, scales, self._soft, about=about)
+        return Draft(builder, self._model, grid, assuming, scales, self._soft, None, about, damping)
 
 
 def _next_point(answer: Answer) -> Trajectory:
     """The trajectory about which the answer's own tangents are taken."""
-    trajectory, about, rows = answer.trajectory, answer.draft.about, answer.problem.tangent_rows
-    cells = ~answer.draft.situation.reactions.shaped(Shape.LINEAR)
-    if about is None or rows is None or rows.shape[1] != cells.sum():
+    trajectory, about, problem = answer.trajectory, answer.draft.about, answer.problem
+    if about is not None:
+        states = np.where(trajectory.states > 0, trajectory.states, _SHRINK * about.states)
+        trajectory = replace(trajectory, states=states)
+    if (duals := answer.solution.row_duals) is None:
         return trajectory
-    prices = np.zeros(trajectory.growth.shape)
-    prices[:, cells] = answer.prices_of(rows)
-    states = np.where(trajectory.states > 0, trajectory.states, _SHRINK * about.states)
-    return replace(trajectory, states=states, prices=prices)
+    # A rate's price is what it earns, less what it takes from the rows that do not tie it.
+    program, growth = problem.program, problem.unknowns.growth
+    rows, columns = program.structure.rows, program.structure.columns
+    taken = totals(columns, program.entries * duals[rows] * (rows < problem.shared_rows))
+    net = (program.gain[growth] - taken[growth]) * problem.scaling.objective
+    return replace(
+        trajectory,
+        growth_prices=net / problem.scaling.variables[growth],
+        mass_prices=answer.prices_of(problem.balance_rows),
+    )
 
 
 def _washing_error(answer: Answer) -> float:

@@ -1,6 +1,6 @@
 """Trajectories found without a solver, from which solves take starting points and scales."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -24,25 +24,27 @@ _NOTHING = 1e-40
 class Trajectory:
     """`states` is (points, species, tanks), `growth` (points, reactions, tanks), `draws` by step.
 
-    `prices`, where known, are what one more unit of each `growth` would add to the objective.
+    Where known, `growth_prices` are what one more unit of each `growth` would add to the
+    objective, and `mass_prices` what one more kg a day of each species would.
     """
 
     states: Floats
     growth: Floats
     draws: Floats
-    prices: Floats | None = None
+    growth_prices: Floats | None = None
+    mass_prices: Floats | None = None
 
     def later(self, before: Grid, after: Grid, elapsed: float) -> Self:
         """As seen `elapsed` days on, when the grid is `after`. The last step is drawn out."""
         middles = after.edges[1:] - after.durations / 2 + elapsed
         steps = np.minimum(before.edges[1:].searchsorted(middles), before.steps - 1)
         points = before.by_step(np.arange(before.points))[steps].ravel()
-        prices = self.prices
-        if prices is not None:
-            longer = (after.durations / before.durations[steps])[after.step_of_point]
-            prices = prices[points] * longer[:, None, None]
-        states, growth = self.states[points], self.growth[points]
-        return replace(self, states=states, growth=growth, draws=self.draws[steps], prices=prices)
+        longer = (after.durations / before.durations[steps])[after.step_of_point][:, None, None]
+        prices = (
+            None if each is None else each[points] * longer
+            for each in (self.growth_prices, self.mass_prices)
+        )
+        return type(self)(self.states[points], self.growth[points], self.draws[steps], *prices)
 
 
 @dataclass(frozen=True, eq=False)
