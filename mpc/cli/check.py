@@ -1,10 +1,11 @@
 """`gradostat check`"""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from mpc.cli import common
-from mpc.errors import GradostatError
 from mpc.reports.pages.numbers import duration
 
 if TYPE_CHECKING:
@@ -17,49 +18,68 @@ _MOST_TANKS_NAMED = 8
 
 def check(
     config: common.ConfigArgument,
+    theory: Annotated[
+        bool, typer.Option("--theory", help="Also say whether the paper's theorems apply.")
+    ] = False,
     solver: common.SolverOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Validate the config and, read-only, the connection and every tag."""
+    """Say what is wrong with the config and, read-only, with the connection and every tag."""
+    from mpc.config.load import load_config
     from mpc.daemon.inspection import inspect
     from mpc.optimize.theory import exactness_conditions
+    from mpc.workflows.review import review
 
-    loaded = common.load(config, solver)
-    found = inspect(loaded)
-    exactness = exactness_conditions(loaded.model, loaded.settings.solver.bounds)
-    if as_json:
+    loaded = load_config(config).with_solver(solver)
+    found, reviewed = inspect(loaded), review(loaded)
+    warnings = [*loaded.notes, *reviewed.warnings, *found.warnings]
+    for kind, messages in (("Problem", found.problems), ("Warning", warnings)):
+        for message in messages:
+            common.note(f"{kind}: {message}")
+    exactness = None
+    if theory or as_json:
+        exactness = exactness_conditions(loaded.model, loaded.settings.solver.bounds)
+    if exactness and as_json:
         common.print_json(
             {
                 "ok": not found.problems,
                 "problems": found.problems,
-                "warnings": found.warnings,
+                "warnings": warnings,
                 "tags": [tag._asdict() for tag in found.tags],
                 "exactness": _exactness_json(exactness),
             }
         )
     else:
-        common.print_facts([*_facts(loaded), *_exactness_facts(exactness)])
+        verdict = _counted({"problem": len(found.problems), "warning": len(warnings)})
+        verdict = f"is valid, with {verdict} above" if verdict else "is valid"
+        facts = [("Config", f"{loaded.path} {verdict}"), *_facts(loaded), *reviewed.facts]
+        common.print_facts([*facts, *(_exactness_facts(exactness) if exactness else ())])
         if found.tags:
             _print_tags(loaded, found.tags)
-    for warning in found.warnings:
-        common.note(f"Warning: {warning}")
     if found.problems:
-        raise GradostatError("\n".join(f"Problem: {problem}" for problem in found.problems))
+        raise typer.Exit(1)
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{n} {thing}{'s' * (n != 1)}" for thing, n in counts.items() if n)
 
 
 def _facts(config: "Config") -> list[tuple[str, str]]:
     from mpc.daemon.readiness import is_active
 
-    model, opcua = config.model, config.settings.opcua
+    settings, opcua = config.settings, config.settings.opcua
     counts = {
-        "tank": model.network.size,
-        "pipe": len(model.network.pipes),
-        "decided feed": len(model.feed_signals),
+        "tank": len(settings.tanks),
+        "pipe": len(settings.pipes),
+        "pump": len(settings.pumps),
+        "decided feed": len(config.model.feed_signals),
+        "store": len(settings.stores) + bool(settings.store),
+        "feeder": len(settings.feeders),
+        "gas holder": int(bool(settings.gas and settings.gas.holder)),
+        "gas user": len(settings.gas.users) if settings.gas else 0,
+        "guard": len(settings.guards),
     }
-    facts = [
-        ("Config", f"{config.path} is valid"),
-        ("Plant", ", ".join(f"{n} {thing}{'s' * (n != 1)}" for thing, n in counts.items())),
-    ]
+    facts = [("Plant", _counted(counts))]
     if config.settings.control:
         horizon, mode = config.horizon(), "active" if is_active(config) else "advisory"
         ahead = f"{horizon.edges[-1]:.4g} d ahead in {horizon.steps} steps"
@@ -94,11 +114,14 @@ def _exactness_facts(exactness: "Exactness") -> Iterator[tuple[str, str]]:
 
 
 def _print_tags(config: "Config", tags: "list[TagReport]") -> None:
+    from mpc.config.display import shown_units
+
+    units = shown_units(config)
     rows = [("tag", "type", "access", "value", "quality", "age", "node")]
     for tag in tags:
         access = "/".join(["read"] * tag.readable + ["write"] * tag.writable) or "none"
-        unit = config.signals[tag.name].dimension.unit
-        value = "-" if tag.quality == "bad" else f"{tag.value:.6g} {unit}"
+        unit, size = units[tag.name]
+        value = "-" if tag.quality == "bad" else f"{tag.value / size:.6g} {unit}"
         age = "-" if tag.age is None else "-" * (tag.age < 0) + duration(abs(tag.age))
         rows.append((tag.name, tag.data_type or "-", access, value, tag.quality, age, tag.node))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

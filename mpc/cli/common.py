@@ -77,7 +77,7 @@ def printable(text: str) -> str:
 
 def note(text: str) -> None:
     """Tell the person something that is not the result."""
-    print(printable(text), file=sys.stderr)
+    print(printable(text.replace("\xa0", " ")), file=sys.stderr)
 
 
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:
@@ -85,7 +85,7 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
     facts = list(facts)
     width = max((len(label) for label, _ in facts), default=0)
     for label, value in facts:
-        print(printable(f"{label:<{width}}  {value}"))
+        print(printable(f"{label:<{width}}  {value}".replace("\xa0", " ")))
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -53,5 +53,5 @@ def _first_command(path: Path) -> str:
     if "log" in sections:
         return f"fit {config} DATA"
     if "design" in sections:
-        return f"design {config}"
+        return f"design {config}" + " --trajectory" * ("control" in sections)
     return f"{'simulate' if 'control' in sections else 'steady'} {config}"

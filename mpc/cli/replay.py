@@ -24,7 +24,7 @@ def replay(
     solver: common.SolverOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Run the controller over a log, and show what it would have predicted and advised."""
+    """Will it pay? Estimate what the controller would have earned over a log's own days."""
     from dataclasses import replace
 
     from mpc.workflows import replay as workflow
@@ -43,5 +43,5 @@ def replay(
     if as_json:
         common.print_json(result.summary())
     else:
-        report = [("report", str(folder / "report.html"))] if folder else []
+        report = [("Report", str(folder / "report.html"))] if folder else []
         common.print_facts([*result.facts(), *report])

@@ -29,6 +29,7 @@ def simulate(
     with common.stop_signals() as stops:
         from mpc.config.overrides import with_values
         from mpc.reports.simulation_report import simulation_facts
+        from mpc.telemetry.outline import PlantOutline
         from mpc.workflows import simulation
 
         config = common.load(path)
@@ -49,7 +50,10 @@ def simulate(
     if as_json:
         common.print_json(result.summary)
     else:
-        facts = [(f.label, f"{f.value}  ({f.detail})") for f in simulation_facts(result.summary)]
+        facts = [
+            (f.label, f"{f.value}  ({f.detail})")
+            for f in simulation_facts(result.summary, PlantOutline.of(config))
+        ]
         facts += [(key.capitalize(), result.summary[key]) for key in ("sensors", "forecast")]
         facts.append(("Report", f"{out}/report.html"))
         common.print_facts(facts)

@@ -86,7 +86,7 @@ class Monitor:
         return self._health()
 
     def _status_page(self) -> Response:
-        from mpc.reports.status_page import render_status
+        from mpc.reports.status.page import render_status
 
         vitals = self.metrics.vitals
         if vitals is None or self.outline is None:

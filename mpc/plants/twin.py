@@ -38,6 +38,8 @@ class Twin:
         self.applied = np.zeros_like(state)
         """(species, tanks): the feeds that really entered in the last advance, as means by flow."""
         self._added = np.zeros_like(state)
+        self.gas_bias = np.zeros(model.network.size)
+        """(tanks,): gas a day beyond what the reactions make."""
 
         draws, stores, mean = model.draws, model.stores, model.schedule.mean()
         self._users = users = ~draws.is_feeder
@@ -105,6 +107,7 @@ class Twin:
             feeds, water_in, streams = self._pump(now, length)
             activity = self._activity(start + length / 2)
             self.state, made = self._reactors.advance(self.state, streams, length, activity)
+            made = np.maximum(made + self.gas_bias * length, 0.0)
             self.biogas = self.biogas + made
             taken = self._burn(now, float(made @ model.objective.counted), length)
             self.earned = self.earned + taken * now.draw_price[0] * model.draws.billed_per_unit

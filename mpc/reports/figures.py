@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ import numpy as np
 from mpc.config.display import Unit
 from mpc.model.arrays import Floats
 from mpc.reports.pages.charts import COLOURS, Chart, Series, Style
+from mpc.reports.pages.clock import Clock
+from mpc.reports.pages.numbers import spoken, spoken_signal
 from mpc.reports.pages.page import Section
-from mpc.telemetry.outline import PlantOutline
+from mpc.telemetry.outline import DrawOutline, PlantOutline, StoreOutline
 from mpc.telemetry.trace import Trace
 
+SOLVER = "The solver"
 _MOST_SINGLE_CHARTS = 8
+_MOST_SHADED = 40
 _CHOSEN_BY = {
-    "Set points and soft limits": "those that come highest against their limit or set point",
+    "Health and set points": "those that come highest against their limit or set point",
     "Feeds": "the most dosed",
     "Estimates": "the most uncertain",
 }
@@ -32,50 +37,71 @@ class Figures:
     past: Trace
     future: Trace | None = None
     x_label: str = "time (d)"
-    calendar: bool = False
+    clock: Clock | None = None
     label: str = "estimate"
     feed_label: str = "written or advised"
+    rival: str = "baseline"
 
     def sections(self) -> list[Section]:
         parts = {
-            "Biogas": self._biogas(),
-            "Set points and soft limits": self._aims(),
+            "Gains": self._gains(),
+            "Gas and power" if self.outline.holder else "Biogas": self._gas_side(),
+            "Health and set points": self._aims(),
             "Feeds": self._feeds(),
-            "Store and pumps": self._equipment(),
+            "Stores and pumps": self._equipment(),
             "States": self._states(),
             "Estimates": self._estimates(),
-            "Exactness and speed": self._solver(),
+            SOLVER: self._solver(),
         }
         sections = []
         for title, charts in parts.items():
             shown = [chart for chart in charts if chart.shown]
             capped = title in _CHOSEN_BY and len(shown) >= _MOST_SINGLE_CHARTS
             text = f"At most {_MOST_SINGLE_CHARTS} are plotted singly: {_CHOSEN_BY.get(title)}."
-            sections.append(Section(title, shown, text if capped else ""))
+            sections.append(Section(title, shown, text if capped else self._guide(shown, sections)))
         return sections
 
-    def _biogas(self) -> Iterator[Chart]:
+    def _gains(self) -> Iterator[Chart]:
         history, outline = self.past.history, self.outline
+        note = "What is left in stock at the end is not counted here."
+        gains = [("revenue_rate", f"Earned over the {self.rival}", Unit(outline.currency or ""))]
+        if not outline.holder:
+            gains.append(
+                ("biogas_rate", f"Biogas gained over the {self.rival}", Unit(outline.biogas_unit))
+            )
+        for column, title, unit in gains:
+            if f"{column}.baseline" in history:
+                lead = history.column(column) - history.column(f"{column}.baseline")
+                total = np.r_[0.0, np.cumsum(lead * outline.period)]
+                line = Series("", *self.past.instants(total[:-1], total[-1]))
+                whole = np.abs(history.column(column)).sum() * outline.period
+                yield self._chart(title, unit, [line], least_top=1e-4 * whole, note=note)
+
+    def _gas_side(self) -> Iterator[Chart]:
+        outline = self.outline
+        for user in outline.users:
+            price = self._held(user.price, "", colour=1)
+            if price and _varies(np.concatenate([series.y for series in price])):
+                title, unit = f"Price for {user.name}", outline.unit(user.price)
+                yield self._chart(title, unit, price, shaded=self._dear_hours)
+            yield self._draw(user)
         series = [
             *self._held("biogas_rate", self.label, colour=0),
             *self._instants("biogas_rate.measured", "measured", "points", 2),
-            *self._held("biogas_rate.baseline", "baseline", "reference"),
+            *self._held("biogas_rate.baseline", self.rival, "reference"),
             *self._held("biogas.setpoint", "set point", "limit", 1),
             *self._held("biogas_cap", "cap", "limit"),
         ]
-        yield self._chart("Biogas", outline.unit("biogas"), series, wide=True)
-        for column, title, its_unit in (
-            ("biogas_rate", "Biogas gained over the baseline", Unit(outline.biogas_unit)),
-            ("revenue_rate", "Revenue gained over the baseline", Unit(outline.currency or "")),
-        ):
-            if f"{column}.baseline" in history:
-                lead = history.column(column) - history.column(f"{column}.baseline")
-                total = np.r_[0.0, np.cumsum(lead * self.outline.period)]
-                line = Series("", *self.past.instants(total[:-1], total[-1]))
-                whole = np.abs(history.column(column)).sum() * self.outline.period
-                yield self._chart(title, its_unit, [line], least_top=1e-4 * whole)
+        unit, shaded = outline.unit("biogas"), self._dear_hours
+        yield self._chart("Biogas", unit, series, wide=not outline.holder, shaded=shaded)
+        if outline.holder:
+            yield from self._store(outline.holder, shaded=shaded)
+            flared = self._held("holder.spill", self.label, colour=0)
+            flared += self._held("holder.spill.baseline", self.rival, "reference")
+            if any(np.nansum(each.y > 1.0) for each in flared):
+                yield self._chart("Flared", unit, flared, least_top=0.0)
         price = self._held("price", "", colour=1)
-        if len({y for series in price for y in series.y[np.isfinite(series.y)].round(12)}) > 1:
+        if price and _varies(np.concatenate([series.y for series in price])):
             yield self._chart("Price of biogas", outline.unit("price"), price)
 
     def _aims(self) -> Iterator[Chart]:
@@ -94,13 +120,20 @@ class Figures:
             tank, species = states[state]
             series = [
                 *self._instants(state, self.label, colour=0),
-                *self._instants(f"{state}.baseline", "baseline", "reference"),
+                *self._instants(f"{state}.baseline", self.rival, "reference"),
                 *self._held(f"{state}.setpoint", "set point", "limit", 1),
                 *self._held(f"{tank}.max_{species}", "limit", "limit"),
             ]
-            yield self._chart(f"{species.capitalize()} in {tank}", outline.unit(state), series)
+            yield self._chart(spoken_signal(state), outline.unit(state), series)
+        for signal in dict.fromkeys(guard.signal for guard in outline.guards):
+            if signal in self.past.history and signal not in excess:
+                series = self._instants(signal, "read", colour=0)
+                for guard in outline.guards:
+                    series += [self._level(guard.threshold, "guard")] * (guard.signal == signal)
+                yield self._chart(spoken_signal(signal), outline.unit(signal), series)
 
     def _feeds(self) -> Iterator[Chart]:
+        yield from map(self._draw, self.outline.feeders)
         column, feeds = self.past.history.column, self.outline.feeds
         for species in self.outline.species:
             if f"{species}_supply" in self.past.history:
@@ -127,15 +160,9 @@ class Figures:
                 yield self._of_tanks(f"Given {species} feeds", given, held=True)
 
     def _equipment(self) -> Iterator[Chart]:
-        for draw in self.outline.draws:
-            series = self._within_limits(draw.signal, self.feed_label)
-            yield self._chart(draw.name, self.outline.unit(draw.signal), series, least_top=0.0)
         for store in self.outline.stores:
-            if level := self._instants(store.signal, "level", colour=0):
-                capacity = np.full(len(self.past.starts), store.capacity)
-                full = Series("capacity", *self.past.held(capacity), "limit")
-                title = "Co-substrate in store" if store.kind == "mass" else store.name
-                yield self._chart(title, self.outline.unit(store.signal), [*level, full])
+            if store.kind != "holder":
+                yield from self._store(store)
         for pipe in self.outline.pipes:
             if pipe.kind == "pump":
                 running = self._held(f"{pipe.name}.on", "", colour=2)
@@ -144,7 +171,7 @@ class Figures:
     def _states(self) -> Iterator[Chart]:
         for species in self.outline.species:
             names = {f"{tank.name}.{species}": tank.name for tank in self.outline.tanks}
-            yield self._of_tanks(species.capitalize(), names, held=False)
+            yield self._of_tanks(spoken(species), names, held=False)
 
     def _estimates(self) -> Iterator[Chart]:
         """Only where the estimate is more than the measurement over again."""
@@ -166,8 +193,7 @@ class Figures:
                 *self._instants(f"{state}.measured", "measured", "points", 2),
                 Series("± 2 sd", x, low, "band", 0, self.past.instants(mean + spread)[1]),
             ]
-            tank, _, species = state.rpartition(".")
-            yield self._chart(f"{species.capitalize()} in {tank}", self.outline.unit(state), series)
+            yield self._chart(spoken_signal(state), self.outline.unit(state), series)
 
     def _solver(self) -> Iterator[Chart]:
         series = [
@@ -201,11 +227,58 @@ class Figures:
             ]
         return self._chart(title, unit, series)
 
+    def _draw(self, draw: DrawOutline, **options: Any) -> Chart:
+        signal, column = draw.signal, self.past.history.column
+        series = self._held(signal, self.feed_label, colour=0)
+        series += self._held(f"{signal}.baseline", self.rival, "reference")
+        acted = np.r_[column(f"{signal}.actual")[1:], np.nan]
+        if np.nansum(np.abs(acted - np.nan_to_num(column(signal))) > 0.02 * draw.most):
+            series.append(Series("what ran", *self.past.held(acted), "reference"))
+        options |= {"shaded": self._dear_hours, "least_top": draw.most / 10}
+        return self._chart(spoken(draw.name), self.outline.unit(signal), series, **options)
+
+    def _store(self, store: StoreOutline, **options: Any) -> Iterator[Chart]:
+        if store.capacity and (level := self._instants(store.signal, "level", colour=0)):
+            level += self._instants(f"{store.signal}.baseline", self.rival, "reference")
+            title = "Co-substrate in store" if store.kind == "mass" else spoken(store.name)
+            series = [*level, self._level(store.capacity, "capacity")]
+            yield self._chart(
+                title, self.outline.unit(store.signal), series, least_top=0.0, **options
+            )
+
+    def _level(self, value: float, label: str) -> Series:
+        ends = np.array([self.past.starts[0], (self.future or self.past).ends[-1]])
+        return Series(label, ends, np.full(2, value), "limit")
+
+    @cached_property
+    def _dear_hours(self) -> list[tuple[float, float]]:
+        """Where the first price that varies is in its top quarter."""
+        for price in (user.price for user in self.outline.users):
+            traces = self._traces_with(price)
+            prices = np.concatenate([[], *(trace.history.column(price) for trace in traces)])
+            if _varies(prices):
+                starts, ends = np.hstack([(trace.starts, trace.ends) for trace in traces])
+                is_dear = prices >= np.nanquantile(prices, 0.75)
+                is_dear &= prices > np.nanmin(prices)
+                runs = np.flatnonzero(np.diff(np.r_[False, is_dear, False])).reshape(-1, 2)
+                return [(starts[a], ends[b - 1]) for a, b in runs if len(runs) <= _MOST_SHADED]
+        return []
+
+    def _guide(self, charts: Sequence[Chart], before: Sequence[Section]) -> str:
+        """How to read the plots, said above the first ones that need it."""
+        if any(section.text and section.title not in _CHOSEN_BY for section in before):
+            return ""
+        plan = "Dotted lines on the grey side are the plan." * any(
+            c.now is not None for c in charts
+        )
+        dear = "Amber marks the dearest quarter of the hours." * any(c.shaded for c in charts)
+        return f"{plan} {dear}".strip()
+
     def _within_limits(self, name: str, label: str) -> list[Series]:
         limits = self._held(f"{name}.max", "limit", "limit")
         if (self.past.history.column(f"{name}.min") > 0).any():
             limits += self._held(f"{name}.min", "" if limits else "limit", "limit")
-        baseline = self._held(f"{name}.baseline", "baseline", "reference")
+        baseline = self._held(f"{name}.baseline", self.rival, "reference")
         return [*limits, *self._held(name, label, colour=0), *baseline]
 
     def _held(
@@ -248,9 +321,11 @@ class Figures:
         now = float(self.future.starts[0]) if self.future else None
         if not any(each.style == "plan" for each in series):
             now = None
-        return Chart(
-            title, unit.text, series, self.x_label, calendar=self.calendar, now=now, **options
-        )
+        return Chart(title, unit.text, series, self.x_label, clock=self.clock, now=now, **options)
+
+
+def _varies(values: Floats) -> bool:
+    return len(np.unique(values[np.isfinite(values)].round(12))) > 1
 
 
 def _foremost(scores: Mapping[str, float]) -> list[str]:

@@ -9,10 +9,12 @@ import numpy as np
 
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.reports.figures import Figures
-from mpc.reports.network_drawing import draw_network
-from mpc.reports.pages.numbers import duration, number, unit_text, utc
+from mpc.reports.pages.clock import Clock
+from mpc.reports.pages.numbers import duration
 from mpc.reports.pages.page import Fact, Page, Section
-from mpc.reports.tables import events_table, mean, tanks_table
+from mpc.reports.plant_drawing import draw_plant
+from mpc.reports.tables import equipment_means, events_table, tanks_table
+from mpc.reports.takings import takings_facts
 from mpc.telemetry.files import write_csv
 from mpc.telemetry.history import History, PlantOutline
 from mpc.telemetry.trace import Trace
@@ -56,26 +58,25 @@ def write_journal_page(outline: PlantOutline, history: History, path: Path) -> N
     )
     failed, modes, alarms = summary["failed_steps"], summary["modes"], summary["alarms"]
     shares = [f"{mode} {count / len(history):.1%}" for mode, count in modes.items()]
-    biogas = mean(history.column("biogas_rate"))
+    clock, periods = Clock.local(outline.timezone), np.full(len(history), outline.period)
+    drawing = draw_plant(outline, equipment_means(outline, history), "Means of the span.")
     Page(
         outline.name,
-        f"The journal from {utc(wall_times.min())} to {utc(wall_times.max())}, one step every "
-        f"{duration(outline.period)}. States are the estimator's, and feeds are those written or "
-        "advised. The controller saw the future only through its forecast.",
+        f"The journal from {clock.stamp(wall_times.min())} to {clock.stamp(wall_times.max())}, "
+        f"one step every {duration(outline.period)}. States are the estimator's, and feeds are "
+        "those written or advised. The controller saw the future only through its forecast.",
         [
-            Fact(
-                "Steps", f"{len(history):,}", f"{failed or 'none'} failed", "bad" if failed else ""
-            ),
+            *takings_facts(outline, history, periods, ""),
             Fact("Mode", shares[0], ", ".join(shares[1:])),
             Fact("Steps with an alarm", f"{sum(map(bool, history.alarms)):,}", ", ".join(alarms)),
             Fact(
-                "Mean biogas", f"{number(biogas)} {unit_text(outline.biogas_unit)}/d", "estimated"
+                "Steps", f"{len(history):,}", f"{failed or 'none'} failed", "bad" if failed else ""
             ),
         ],
         [
-            Section("Events", [events_table(history)]),
-            *Figures(outline, trace, x_label="UTC", calendar=True).sections(),
-            Section("Plant", [draw_network(outline), tanks_table(outline, history)]),
+            Section("Events", [events_table(history, clock, wall_times)]),
+            Section("Plant", [drawing, tanks_table(outline, history)]),
+            *Figures(outline, trace, None, clock.zone_name(wall_times[-1]), clock).sections(),
         ],
     ).write(path)
 

@@ -1,14 +1,19 @@
 """A simulation's files, and its headline as the page and the terminal both show it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mpc.reports.network_drawing import draw_network
-from mpc.reports.pages.numbers import change, duration, number, unit_text
-from mpc.reports.pages.page import Fact, Notice, Page, Part, Section, Table, Tone
+from mpc.inputs.units import SECONDS_PER_DAY
+from mpc.reports.comparison import comparison_facts, comparison_table
+from mpc.reports.figures import SOLVER
+from mpc.reports.pages.clock import Clock
+from mpc.reports.pages.numbers import duration, number, spoken
+from mpc.reports.pages.page import Fact, Notice, Page, Part, Section
+from mpc.reports.plant_drawing import draw_plant
 from mpc.reports.report import run_figures, write_trajectory
-from mpc.reports.tables import events_table, tanks_table
+from mpc.reports.tables import equipment_means, events_table, tanks_table
 from mpc.telemetry.files import write_json
 from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace
@@ -29,105 +34,55 @@ def write_simulation_report(
         first = history[next(at for at, each in enumerate(history.outcomes) if each != "ok")]
         text = f"The first was on day {number(first.time)}: {first.reason}."
         notices.append(Notice(f"{failed:,} of {len(history):,} steps failed.", text, "bad"))
-    tables: list[Part] = [_comparison(summary), tanks_table(outline, history)]
+    tables: list[Part] = [
+        comparison_table(summary, outline, "Baseline"),
+        tanks_table(outline, history),
+    ]
     if failed or any(history.alarms):
-        tables.append(events_table(history))
-    headline, *others = run_figures(outline, trace)
+        seconds = (outline.origin or 0.0) + history.times * SECONDS_PER_DAY
+        tables.append(
+            events_table(history, Clock.of_series(outline.origin, outline.timezone), seconds)
+        )
+    plots = run_figures(outline, trace, "controller", list(_solver_facts(summary)))
+    solver, gains = plots.pop(SOLVER), plots.pop("Gains")
+    drawing = draw_plant(outline, equipment_means(outline, history), "Means of the run.")
+    knew = f"{summary['forecast']} {summary['sensors']}"
     Page(
         outline.name,
-        f"Closed loop on the simulator for {duration(summary['days'])}, one step every "
-        f"{duration(outline.period)}. {summary['forecast']}",
-        simulation_facts(summary),
+        f"{spoken(duration(summary['days']))} on the simulator, against {summary['baseline']}.",
+        list(comparison_facts(summary, outline, "the baseline")),
         [
-            Section(headline.title, headline.parts, f"The baseline is {summary['baseline']}."),
-            Section("Plant", [draw_network(outline)]),
-            *others,
-            Section("Figures", tables),
+            Section("Plant", [drawing]),
+            gains,
+            *plots.values(),
+            Section("Figures", tables, knew),
+            replace(solver, text=f"One step every {duration(outline.period)}."),
         ],
         notices,
     ).write(folder / "report.html")
 
 
-def simulation_facts(summary: Summary) -> list[Fact]:
+def simulation_facts(summary: Summary, outline: PlantOutline) -> list[Fact]:
     """The aims that the config has, each against the baseline, then how the controller ran."""
-    gas = unit_text(summary["biogas_unit"])
-    biogas_is_the_aim = "revenue" not in summary and "tracking_error" not in summary
-    facts = [_gain("Biogas", summary, "biogas", f" {gas}", biogas_is_the_aim)]
-    if "revenue" in summary:
-        facts.append(_gain("Revenue", summary, "revenue", "", True))
-    for signal, error in list(summary.get("tracking_error", {}).items())[:4]:
-        unit, baseline = _signal_unit(signal, summary), summary["baseline_tracking_error"][signal]
-        detail = f"mean miss; the baseline's is {number(baseline, 3)}"
-        facts.append(Fact(f"Set point of {signal}", f"{number(error, 3)} {unit}", detail))
-    over, baseline_over = summary["violation_steps"], summary["baseline_violation_steps"]
-    if over or baseline_over:
-        detail = f"the baseline in {baseline_over:,}"
-        facts.append(Fact("Over a soft limit", _steps(over), detail, "warning" if over else "good"))
-    for limit, missed in summary["violations"].items():
-        if limit.endswith((".min", ".max")):
-            detail = f"by up to {number(missed['largest_excess'], 3)} {_limit_unit(limit)}"
-            facts.append(Fact(f"Missed {limit}", _steps(missed["steps"]), detail, "warning"))
+    return [*comparison_facts(summary, outline, "the baseline"), *_solver_facts(summary)]
 
-    failed = summary["failed_steps"]
-    fallbacks = f", {summary['solver_fallbacks']:,} by the fallback" * bool(
-        summary["solver_fallbacks"]
+
+def _solver_facts(summary: Summary) -> Iterator[Fact]:
+    failed, fallbacks, repairs = (
+        summary[k] for k in ("failed_steps", "solver_fallbacks", "repairs")
     )
-    repairs = f"{_steps(summary['repairs'])} repaired, gap up to {number(summary['max_gap'], 2)}"
-    return [
-        *facts,
-        Fact(
-            "Steps", f"{summary['steps']:,}", f"{failed or 'none'} failed", "bad" if failed else ""
-        ),
-        Fact(
-            "Largest exactness error",
-            number(summary["max_exactness_error"], 2),
-            repairs if summary["repairs"] else "no step needed repair",
-        ),
-        Fact(
-            "Median step",
-            f"{number(1000 * summary['median_step_seconds'], 3)} ms",
-            f"on {summary['solver'] or 'no solver'}{fallbacks}",
-        ),
-    ]
-
-
-def _steps(count: int) -> str:
-    return f"{count:,} step{'s' * (count != 1)}"
-
-
-def _signal_unit(signal: str, summary: Summary) -> str:
-    return unit_text(f"{summary['biogas_unit']}/d" if signal == "biogas" else "kg/m3")
-
-
-def _limit_unit(limit: str) -> str:
-    if limit.rpartition(".")[2].startswith("max_") and not limit.endswith("_out"):
-        return "kg/m³"
-    return "m³/d" if limit in ("water_supply.min", "water_supply.max") else "kg/d"
-
-
-def _gain(label: str, summary: Summary, key: str, unit: str, is_aim: bool) -> Fact:
-    ours, baseline = summary[key], summary[f"baseline_{key}"]
-    tone: Tone = "good" if is_aim and ours > baseline + 5e-5 * abs(baseline) else ""
-    detail = f"{change(ours, baseline)} against the baseline's {number(baseline, 6)}{unit}"
-    return Fact(label, f"{number(ours, 6)}{unit}", detail.strip(), tone)
-
-
-def _comparison(summary: Summary) -> Table:
-    def row(label: str, key: str, *inner: str) -> tuple[Any, ...]:
-        pair = [summary[key], summary[f"baseline_{key}"]]
-        for part in inner:
-            pair = [side.get(part, 0) if side else 0 for side in pair]
-        return label, *pair
-
-    rows = [row(f"Biogas ({unit_text(summary['biogas_unit'])})", "biogas")]
-    if "revenue" in summary:
-        rows.append(row("Revenue, less the costs of dosing and pumping", "revenue"))
-    rows += [row(f"Dosed {species} (kg)", "dosed", species) for species in summary["dosed"]]
-    for signal in summary.get("tracking_error", ()):
-        label = f"Mean miss of {signal} ({_signal_unit(signal, summary)})"
-        rows.append(row(label, "tracking_error", signal))
-    for limit in summary["violations"] | summary["baseline_violations"]:
-        rows.append(row(f"Steps past {limit}", "violations", limit, "steps"))
-        label = f"Furthest past {limit} ({_limit_unit(limit)})"
-        rows.append(row(label, "violations", limit, "largest_excess"))
-    return Table("Against the baseline", ("", "Controller", "Baseline"), rows)
+    yield Fact(
+        "Steps", f"{summary['steps']:,}", f"{failed or 'none'} failed", "bad" if failed else ""
+    )
+    repaired = f"{repairs:,} repaired, gap up to {number(summary['max_gap'], 2)}"
+    yield Fact(
+        "Largest exactness error",
+        number(summary["max_exactness_error"], 2),
+        repaired if repairs else "no step needed repair",
+    )
+    yield Fact(
+        "Median step",
+        f"{number(1000 * summary['median_step_seconds'], 3)} ms",
+        f"on {summary['solver'] or 'no solver'}"
+        + f", {fallbacks:,} by the fallback" * bool(fallbacks),
+    )

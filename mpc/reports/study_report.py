@@ -27,35 +27,37 @@ _CSV_KEYS = (
     "max_gap",
     "error",
 )
+# These follow the others, and only where a run has them.
+_LATER_CSV_KEYS = ("net_biogas", "net_revenue", "energy", "flared", "starts")
 
 
 def write_study_report(name: str, summary: Summary, folder: Path) -> None:
     """Write runs.csv, summary.json and report.html."""
     results = summary["results"]
     varied = list(results[0]["values"])
-    rows = ([*_texts(run["values"]), *map(run.get, _CSV_KEYS)] for run in results)
-    write_csv(folder / "runs.csv", [*varied, *_CSV_KEYS], rows)
+    later = [key for key in _LATER_CSV_KEYS if any(key in run for run in results)]
+    keys = [*_CSV_KEYS, *(side + key for key in later for side in ("", "baseline_"))]
+    rows = ([*_texts(run["values"]), *map(run.get, keys)] for run in results)
+    write_csv(folder / "runs.csv", [*varied, *keys], rows)
     write_json(folder / "summary.json", summary)
 
     by_group: dict[str, list[Summary]] = {}
     for run in results:
         by_group.setdefault(", ".join(_texts(run["values"])) or "all runs", []).append(run)
-    plots: list[Part] = [
-        Spread(
-            title,
-            unit,
-            [
-                (k, [factor * run[key] for run in runs if key in run])
-                for k, runs in by_group.items()
-            ],
-        )
-        for key, (title, unit, factor) in _measures(summary).items()
-        if key != "failed_steps"
-    ]
+    plots: list[Part] = []
+    for key, (title, unit, factor) in _measures(summary).items():
+        groups = [
+            (group, [_read_off(factor * run[key], unit) for run in runs if key in run])
+            for group, runs in by_group.items()
+        ]
+        if len({value for _, values in groups for value in values}) > 1:
+            plots.append(Spread(title, unit, groups))
     failures = [(run_label(r["values"], r["seed"]), r["error"]) for r in results if r["error"]]
     done = sum(run["status"] == "ok" for run in results)
     forecasts = dict.fromkeys(run["forecast"] for run in results if "forecast" in run)
-    reading = "A dot is a run and the bar is their mean."
+    reading = (
+        "A dot is a run and the bar is their mean. What all runs agree on is only in the table."
+    )
     Page(
         name,
         " ".join(["A study of closed-loop runs on the simulator.", *forecasts]),
@@ -81,7 +83,7 @@ def study_table(summary: Summary) -> Table:
         [
             *_texts(group["values"]),
             f"{group['finished_runs']}/{group['runs']}",
-            *(_cell(group.get(key), factor) for key, (_, _, factor) in measures.items()),
+            *(_cell(group.get(key), unit, factor) for key, (_, unit, factor) in measures.items()),
         ]
         for group in groups
     ]
@@ -95,12 +97,16 @@ def run_label(values: Mapping[str, Any], seed: int) -> str:
 
 def _measures(summary: Summary) -> dict[str, tuple[str, str, float]]:
     """Those that any run has, each with its title, its unit and the factor to that unit."""
-    unit = next((run["biogas_unit"] for run in summary["results"] if "biogas_unit" in run), "")
+    first: Summary = next((run for run in summary["results"] if "biogas_unit" in run), {})
+    gas = unit_text(first.get("biogas_unit", ""))
     measures = {
-        "biogas": ("Biogas", unit_text(unit), 1.0),
-        "biogas_gain": ("Biogas over baseline", "%", 100.0),
-        "revenue": ("Revenue", "", 1.0),
-        "revenue_gain": ("Revenue over baseline", "%", 100.0),
+        "net_revenue_gain": ("Revenue over baseline", "%", 100.0),
+        "net_revenue": ("Revenue", first.get("currency") or "", 1.0),
+        "energy": ("Energy", "MWh", 0.001),
+        "flared": ("Flared", gas, 1.0),
+        "net_biogas_gain": ("Biogas over baseline", "%", 100.0),
+        "biogas": ("Biogas", gas, 1.0),
+        "starts": ("Starts", "", 1.0),
         "violation_steps": ("Steps over a limit", "", 1.0),
         "failed_steps": ("Failed steps", "", 1.0),
     }
@@ -111,8 +117,15 @@ def _texts(values: Mapping[str, Any]) -> list[str]:
     return [value if isinstance(value, str) else json.dumps(value) for value in values.values()]
 
 
-def _cell(spread: Mapping[str, Any] | None, factor: float) -> str:
+def _read_off(value: float, unit: str) -> float:
+    """Without the digits that are only the solver's rounding."""
+    return round(value, 2) + 0.0 if unit == "%" else round(float(f"{value:.5g}"), 6)
+
+
+def _cell(spread: Mapping[str, Any] | None, unit: str, factor: float) -> str:
     if spread is None:
         return "–"
-    mean = number(factor * spread["mean"], 3 if factor > 1 else 5)
-    return f"{mean} ± {number(factor * spread['sd'], 2)}" if spread["sd"] else mean
+    mean, sd = (factor * (spread[key] or 0.0) for key in ("mean", "sd"))
+    text = number(_read_off(mean, unit), 3 if unit == "%" else 5)
+    is_noise = sd < (0.005 if unit == "%" else 5e-6 * abs(mean) + 1e-6)
+    return text if is_noise else f"{text} ± {number(sd, 2)}"

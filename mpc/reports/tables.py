@@ -3,7 +3,8 @@
 import numpy as np
 
 from mpc.model.arrays import Floats
-from mpc.reports.pages.numbers import number, spoken, unit_text, utc
+from mpc.reports.pages.clock import Clock
+from mpc.reports.pages.numbers import spoken, unit_text
 from mpc.reports.pages.page import Table
 from mpc.telemetry.history import History, PlantOutline
 
@@ -12,6 +13,14 @@ def mean(values: Floats) -> float:
     """Of those that are not NaN; NaN if there are none."""
     known = values[np.isfinite(values)]
     return float(known.mean()) if len(known) else np.nan
+
+
+def equipment_means(outline: PlantOutline, history: History) -> dict[str, float]:
+    """Of the draws, as they ran where that is known, and of the stores' levels."""
+    columns = {store.signal: store.signal for store in outline.stores}
+    for signal in (draw.signal for draw in outline.draws):
+        columns[signal] = f"{signal}.actual" if f"{signal}.actual" in history else signal
+    return {name: mean(history.column(of)) for name, of in columns.items() if of in history}
 
 
 def tanks_table(outline: PlantOutline, history: History, title: str = "Means by tank") -> Table:
@@ -38,8 +47,11 @@ def tanks_table(outline: PlantOutline, history: History, title: str = "Means by 
     return Table(title, header, rows, f"Biogas not counted: {', '.join(idle)}." if idle else "")
 
 
-def events_table(history: History, most: int = 200) -> Table:
-    """The steps at which the mode, the outcome or the set of alarms changed, the latest first."""
+def events_table(history: History, clock: Clock, seconds: Floats, most: int = 200) -> Table:
+    """The steps at which the mode, the outcome or the set of alarms changed, the latest first.
+
+    `seconds` is each row's time on `clock`.
+    """
     alarms = history.alarms
     states = list(zip(history.modes, history.outcomes, map(set, alarms), strict=True))
     changes = [at for at, state in enumerate(states) if at == 0 or state != states[at - 1]]
@@ -48,7 +60,7 @@ def events_table(history: History, most: int = 200) -> Table:
         row = history[at]
         cleared = [f"{kind} cleared" for kind in alarms[max(at - 1, 0)] if kind not in row.alarms]
         standing = [f"{kind}: {message}" for kind, message in row.alarms.items()]
-        when = utc(row.wall_time) if row.wall_time else f"day {number(row.time, 6)}"
+        when = clock.stamp(seconds[at])
         rows.append((when, row.mode, row.outcome, "; ".join(standing + cleared), row.reason))
     note = f"The latest {most} of {len(changes):,} changes." if len(changes) > most else ""
     header = ("When", "Mode", "Outcome", "Alarms", "Reason")

@@ -1,7 +1,7 @@
 """A history laid along a time axis, and a plan turned into one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,8 +33,8 @@ class Trace:
             history, starts, starts + np.where(lengths < 2.5 * period, lengths, period), final
         )
 
-    def scaled(self, factor: float) -> "Trace":
-        return Trace(self.history, self.starts * factor, self.ends * factor, self.final)
+    def scaled(self, factor: float, shift: float = 0.0) -> "Trace":
+        return replace(self, starts=self.starts * factor + shift, ends=self.ends * factor + shift)
 
     def instants(self, values: Floats, last: float = np.nan) -> tuple[Floats, Floats]:
         """x and y of a line through one value at each start, and `last` at the end."""

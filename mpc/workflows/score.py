@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpc.config.load import Config
 from mpc.model.arrays import Floats, ratio
 from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Tier
@@ -156,6 +157,17 @@ class Score:
         self._times_over += over
         self._periods_over += bool(over[: self._of_tanks].any())
         self._excess = np.maximum(self._excess, excess)
+
+
+def is_priced(config: Config) -> bool:
+    """Whether the config's aim is money, and not just gas or a set point."""
+    model, objective = config.model, config.settings.objective
+    charged = [model.schedule.is_set(group, 0.0) for group in ("dose_cost", "draw_price")]
+    costs = any(each.any() for each in (*charged, model.pumps.cost))
+    return objective.price is not None or bool(
+        config.settings.gas
+        or (not objective.track and (costs or model.caps_biogas or objective.diminishing))
+    )
 
 
 def _sold(rate: float, tiers: tuple[Tier, ...]) -> float:

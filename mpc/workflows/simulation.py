@@ -24,7 +24,7 @@ from mpc.telemetry.history import History, PlantOutline, Row, aim_values, named,
 from mpc.telemetry.trace import Trace
 from mpc.workflows.baseline import Baseline, SteadyFeeds
 from mpc.workflows.engine_alone import scheduled_earnings
-from mpc.workflows.score import Rates, Score
+from mpc.workflows.score import Rates, Score, is_priced
 from plant_sim import SimulationError
 
 logger = logging.getLogger(__name__)
@@ -102,18 +102,13 @@ class _Run:
         self._solvers: Counter[str] = Counter()
         self._fallbacks = self._repairs = 0
         self._failures: Counter[str] = Counter()
-        model, objective = config.model, config.settings.objective
+        model = config.model
         self._has_aim = model.limited_states.copy()
         for target in model.objective.targets:
             if target.place is not None:
                 self._has_aim[target.place] = True
         self._aimed = [model.state_signals[at] for at in np.flatnonzero(self._has_aim)]
-        charged = [model.schedule.is_set(group, 0.0) for group in ("dose_cost", "draw_price")]
-        costs = any(each.any() for each in (*charged, model.pumps.cost))
-        self._priced = objective.price is not None or bool(
-            config.settings.gas
-            or (not objective.track and (costs or model.caps_biogas or objective.diminishing))
-        )
+        self._priced = is_priced(config)
 
     def step(self) -> StepRecord:
         twin, model = self._plant.twin, self._config.model

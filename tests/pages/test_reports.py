@@ -12,7 +12,7 @@ from mpc.config.load import load_config
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Situation
 from mpc.reports.report import write_plan_report
-from mpc.reports.status_page import StatusPage
+from mpc.reports.status.page import StatusPage
 from mpc.telemetry.history import History, PlantOutline, Row, row_of
 from mpc.workflows.simulation import simulate
 from tests.support.browser import Browser

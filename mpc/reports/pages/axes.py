@@ -2,30 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Self
 
 import numpy as np
 
-from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
+from mpc.reports.pages.clock import Clock
 from mpc.reports.pages.numbers import number
-
-_CLOCK_STEPS = (
-    1,
-    5,
-    15,
-    30,
-    60,
-    300,
-    900,
-    1800,
-    3600,
-    3 * 3600,
-    6 * 3600,
-    12 * 3600,
-    SECONDS_PER_DAY,
-)
 
 
 @dataclass(frozen=True)
@@ -64,23 +47,10 @@ class Axis:
         return cls(first, last, tuple((10.0**k, number(10.0**k)) for k in powers), True)
 
     @classmethod
-    def calendar(cls, low: float, high: float) -> Self:
-        """For seconds since the epoch, labelled in UTC."""
+    def calendar(cls, low: float, high: float, clock: Clock) -> Self:
+        """For seconds since the epoch."""
         high = max(high, low + 1.0)
-        least = (high - low) / 5
-        step = next(
-            (s for s in _CLOCK_STEPS if s >= least),
-            SECONDS_PER_DAY * math.ceil(least / SECONDS_PER_DAY),
-        )
-        form = "%H:%M:%S" if step < 60 else "%H:%M" if step < SECONDS_PER_DAY else "%b %d"
-        if step > 60 * SECONDS_PER_DAY:
-            form = "%Y-%m"
-        ticks = []
-        for k in range(math.ceil(low / step), math.floor(high / step) + 1):
-            at_midnight = step < SECONDS_PER_DAY and k * step % SECONDS_PER_DAY == 0
-            moment = datetime.fromtimestamp(k * step, UTC)
-            ticks.append((k * step, moment.strftime("%b %d" if at_midnight else form)))
-        return cls(low, high, tuple(ticks))
+        return cls(low, high, tuple(clock.ticks(low, high)))
 
 
 def _round_step(least: float) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mpc.model.arrays import Floats, ratio
 from mpc.reports.pages.axes import Axis
+from mpc.reports.pages.clock import Clock
 
 COLOURS = 8
 _WIDTH, _HEIGHT = 2000, 1000
@@ -43,7 +44,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """With `calendar`, x is in seconds since the epoch. What lies after `now` is shaded."""
+    """With a `clock`, x is in seconds since the epoch. What lies after `now` is shaded."""
 
     title: str
     unit: str
@@ -52,8 +53,10 @@ class Chart:
     note: str = ""
     wide: bool = False
     logarithmic: bool = False
-    calendar: bool = False
+    clock: Clock | None = None
     now: float | None = None
+    shaded: Sequence[tuple[float, float]] = ()
+    """Spans of x to tint, such as the dear hours."""
     least_top: float | None = None
     """If given, the y axis spans from zero to at least this, so that rounding cannot fill it."""
 
@@ -66,7 +69,7 @@ class Chart:
     @cached_property
     def x_axis(self) -> Axis:
         low, high = _extent([series.x for series in self.shown])
-        return Axis.calendar(low, high) if self.calendar else Axis.linear(low, high)
+        return Axis.calendar(low, high, self.clock) if self.clock else Axis.linear(low, high)
 
     @cached_property
     def y_axis(self) -> Axis:
@@ -82,7 +85,7 @@ class Chart:
             return Axis.decades(low, high)
         if high - low < abs(high) / 1000:
             low, high = min(1.05 * low, 0.0), max(1.05 * high, 0.0)
-        return Axis.linear(0.0 if -1e-9 * high < low < 0.3 * high else low, high, rounded=True)
+        return Axis.linear(0.0 if -2e-3 * high < low < 0.3 * high else low, high, rounded=True)
 
     def strokes(self) -> list[tuple[str, str, str]]:
         """Each series' label, CSS classes and SVG path."""
@@ -116,7 +119,7 @@ class Chart:
 
     def _heights(self, values: Floats) -> Floats:
         share = self.y_axis.share(values)
-        return np.where((share > -0.001) & (share < 1.001), (1 - share) * _HEIGHT, np.nan)
+        return np.where((share > -0.003) & (share < 1.001), (1 - share) * _HEIGHT, np.nan)
 
 
 def _extent(arrays: Sequence[Floats]) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """Numbers and units as a person reads them."""
 
 import math
-from datetime import UTC, datetime
 
 _TIME_UNITS = (("d", 1.0), ("h", 1 / 24), ("min", 1 / 1440), ("s", 1 / 86400))
 
@@ -21,9 +20,33 @@ def unit_text(unit: str) -> str:
     return unit.replace("m3", "m³")
 
 
-def spoken(name: str) -> str:
-    """A config's name as it would start a sentence."""
-    return (name[:1].upper() + name[1:]).replace("_", " ")
+def amount(value: float, unit: tuple[str, float], *, bare: bool = False, digits: int = 3) -> str:
+    """A value in base units, shown in `unit`, which is its text and its size."""
+    text = number(value / unit[1], digits)
+    return text if bare or not unit[0] or text == "–" else f"{text}\xa0{unit_text(unit[0])}"
+
+
+def money(value: float, currency: str | None, sign: str = "") -> str:
+    text = f"{value:{sign}z,.{0 if abs(value) >= 100 or not value else 2}f}"
+    return f"{text} {currency}" if currency else text
+
+
+def energy(kilowatt_hours: float) -> str:
+    if abs(kilowatt_hours) < 10_000:
+        return f"{kilowatt_hours:,.0f} kWh"
+    return f"{number(kilowatt_hours / 1000)} MWh"
+
+
+def spoken(name: str, *, as_is: bool = False) -> str:
+    """A config's name as it would start a sentence. Text `as_is` keeps its underscores."""
+    text = "pH" if name == "ph" else name[:1].upper() + name[1:]
+    return text if as_is else text.replace("_", " ")
+
+
+def spoken_signal(signal: str) -> str:
+    """`digester.acids` is "Acids in digester"."""
+    owner, _, key = signal.rpartition(".")
+    return f"{spoken(key)} in {owner}" if owner else spoken(key)
 
 
 def time_unit(days: float) -> tuple[str, float]:
@@ -36,10 +59,6 @@ def duration(days: float) -> str:
     return f"{number(days / size, 3)} {name}"
 
 
-def change(value: float, reference: float | None) -> str:
+def change(value: float, reference: float | None, decimals: int = 2) -> str:
     """How far `value` is above `reference`, in percent of it; empty if that means nothing."""
-    return f"{(value - reference) / abs(reference):+z.2%}" if reference else ""
-
-
-def utc(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+    return f"{(value - reference) / abs(reference):+z.{decimals}%}" if reference else ""

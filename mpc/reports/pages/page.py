@@ -13,7 +13,7 @@ Tone = Literal["", "good", "warning", "bad"]
 
 
 class Part(Protocol):
-    """A `Chart`, `Spread`, `Table` or `NetworkDrawing`. `kind` names its macro in the template."""
+    """A `Chart`, a `Table` or the like. `kind` names its macro in the template."""
 
     kind: ClassVar[str]
 
@@ -51,11 +51,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Section:
-    """A section with neither parts nor text is left out."""
+    """A section with nothing in it is left out."""
 
     title: str
     parts: Sequence[Part] = ()
     text: str = ""
+    facts: Sequence[Fact] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,10 @@ class Page:
     sections: Sequence[Section] = ()
     notices: Sequence[Notice] = ()
     refresh_seconds: int | None = None
+    badge: Notice | None = None
+    """A word beside the title."""
+    lead: Section | None = None
+    """What goes even before the facts."""
 
     def html(self) -> str:
         return str(_template().render(page=self))

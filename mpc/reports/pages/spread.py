@@ -20,4 +20,7 @@ class Spread:
     @cached_property
     def axis(self) -> Axis:
         values = [value for _, group in self.groups for value in group] or [0.0]
-        return Axis.linear(min(values), max(values), rounded=True, intervals=3)
+        low, high = min(values), max(values)
+        # A spread of a few parts in a thousand should look as small as it is.
+        pad = max(0.01 * max(abs(low), abs(high)) - (high - low), 0.0) / 2
+        return Axis.linear(low - pad, high + pad, rounded=True, intervals=3)

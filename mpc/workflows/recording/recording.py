@@ -33,6 +33,7 @@ from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
 from mpc.model.schedule import SAME_TIME, Schedule
 from mpc.plants.recorded import Log
+from mpc.reports.pages.clock import Clock
 from mpc.reports.pages.numbers import duration
 from mpc.workflows.recording import columns as tabular
 
@@ -87,7 +88,10 @@ class Recording:
         if self.table.origin is None:
             return times, {}
         seconds = self.table.origin.astimezone(UTC).timestamp() + SECONDS_PER_DAY * times
-        return seconds, {"calendar": True, "x_label": "date (UTC)"}
+        return seconds, {
+            "clock": Clock(find_zone(self.timezone)),
+            "x_label": self.timezone or "date",
+        }
 
 
 def load_recording(config_path: Path, *log_paths: Path) -> Recording:

@@ -1,0 +1,95 @@
+"""How the digesters are, and how full the stores: each limited state, guard and level as a bar."""
+
+from collections.abc import Iterator
+from math import isfinite, isnan
+
+import numpy as np
+
+from mpc.reports.pages.cards import Gauge
+from mpc.reports.pages.numbers import spoken, spoken_signal
+from mpc.reports.pages.page import Fact, Tone
+from mpc.reports.status.outlook import Outlook
+
+_NEAR, _MOST_SHOWN = 0.9, 8
+_GRAVITY: list[Tone] = ["good", "", "warning", "bad"]
+
+
+def digester_gauges(outlook: Outlook) -> list[Gauge]:
+    gauges = [*_limited_states(outlook), *_guarded(outlook)]
+    worst = sorted(gauges, key=lambda gauge: -_GRAVITY.index(gauge.tone))[:_MOST_SHOWN]
+    return [gauge for gauge in gauges if gauge in worst]
+
+
+def health_fact(gauges: list[Gauge]) -> Fact:
+    worst = max(gauges, key=lambda gauge: (_GRAVITY.index(gauge.tone), gauge.share))
+    verdict = {"good": "within limits", "": "not known", "warning": "near a limit"}
+    detail = f"{worst.name}: {worst.value}" if worst.tone else f"no value for {worst.name}"
+    return Fact("Digesters", verdict.get(worst.tone, "past a limit"), detail, worst.tone)
+
+
+def store_gauges(outlook: Outlook) -> Iterator[Gauge]:
+    for store in outlook.outline.stores:
+        if store.capacity and isfinite(level := outlook.value(store.signal)):
+            detail = (
+                f"{level / store.capacity:.0%} of {outlook.amount(store.capacity, store.signal)}"
+            )
+            value = outlook.amount(level, store.signal)
+            yield Gauge(spoken(store.name), value, level / store.capacity, detail=detail)
+
+
+def _limited_states(outlook: Outlook) -> Iterator[Gauge]:
+    outline = outlook.outline
+    for tank in outline.tanks:
+        for species in outline.species:
+            state = f"{tank.name}.{species}"
+            limit, _ = _latest(outlook, f"{tank.name}.max_{species}")
+            if not limit > 0:
+                continue
+            value = outlook.value(state)
+            detail = f"The limit is {outlook.amount(limit, state)}."
+            if isfinite(spread := 2 * outlook.value(f"{state}.sd")) and spread > 0.02 * limit:
+                detail += f" Estimated, ± {outlook.amount(spread, state, bare=True)}."
+            measured, when = _latest(outlook, f"{state}.measured")
+            if abs(measured - value) > 0.01 * limit or (isnan(value) and when):
+                detail += f" Last read {outlook.amount(measured, state, bare=True)}, at {when}."
+            # A fresh sample counts even where the estimate doubts it.
+            worst = np.fmax(value, outlook.value(f"{state}.measured")) / limit
+            tone = _tone(worst, worst > 1.02, worst > _NEAR)
+            top = 1.25 * max(limit, np.nan_to_num(value) / 1.15)
+            text = outlook.amount(value, state)
+            yield Gauge(
+                spoken_signal(state), text, np.nan_to_num(value) / top, limit / top, detail, tone
+            )
+
+
+def _guarded(outlook: Outlook) -> Iterator[Gauge]:
+    for guard in outlook.outline.guards:
+        signal, threshold = guard.signal, guard.threshold
+        value, when = _latest(outlook, signal)
+        if outlook.last.outcome == "unreachable":
+            value = np.nan
+        stands = signal in outlook.last.alarms.get("guard", "")
+        is_past = value < threshold if guard.side == "below" else value > threshold
+        stopped = " and ".join(guard.stop).replace("_", " ")
+        detail = f"{guard.side.capitalize()} {outlook.amount(threshold, signal)}, {stopped} stops."
+        if isnan(outlook.value(signal)) and isfinite(value):
+            detail += f" Read at {when}."
+        reach = max(np.nan_to_num(1.2 * abs(value - threshold)), 0.06 * abs(threshold), 1e-9)
+        share = np.nan_to_num(0.5 + (value - threshold) / reach / 2)
+        tone = "bad" if stands else _tone(value, is_past, False)
+        yield Gauge(spoken_signal(signal), outlook.amount(value, signal), share, 0.5, detail, tone)
+
+
+def _tone(value: float, is_past: bool, is_near: bool) -> Tone:
+    return "" if isnan(value) else "bad" if is_past else "warning" if is_near else "good"
+
+
+def _latest(outlook: Outlook, column: str) -> tuple[float, str]:
+    """A column's last value, and when it first showed; a lab value stands until the next."""
+    values = outlook.history.column(column)
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return np.nan, ""
+    others = known[values[known] != values[known[-1]]]
+    since = known[known > others[-1]][0] if len(others) else known[0]
+    return values[known[-1]], outlook.clock.time(outlook.row_seconds[since], outlook.now)

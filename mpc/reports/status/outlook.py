@@ -1,0 +1,69 @@
+"""The last step and its plan, in the plant's units and by its clock."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import nan
+
+import numpy as np
+
+from mpc.inputs.units import SECONDS_PER_DAY
+from mpc.model.arrays import Flags, Floats
+from mpc.optimize.situation import Plan
+from mpc.reports.pages.clock import Clock
+from mpc.reports.pages.numbers import amount
+from mpc.telemetry.history import History, PlantOutline, Row
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """`history` is not empty, and `plan` starts at its last row."""
+
+    outline: PlantOutline
+    history: History
+    plan: Plan | None
+
+    @cached_property
+    def last(self) -> Row:
+        return self.history[-1]
+
+    @cached_property
+    def in_real_time(self) -> bool:
+        """Under `--speed` the plant has a clock of its own."""
+        if self.last.wall_time is None:
+            return False
+        recent = slice(-6, None)
+        lived = np.diff(self.history.times[recent]) * SECONDS_PER_DAY
+        waited = np.diff(self.history.wall_times[recent])
+        return bool(np.mean(np.abs(waited - lived) < 0.5 * lived) >= 0.5) if len(lived) else True
+
+    @cached_property
+    def clock(self) -> Clock:
+        if self.in_real_time:
+            return Clock.local(self.outline.timezone)
+        return Clock.of_series(self.outline.origin, self.outline.timezone)
+
+    @cached_property
+    def now(self) -> float:
+        """The last step's start, in seconds on `clock`."""
+        if self.in_real_time:
+            return self.last.wall_time or 0.0
+        return (self.outline.origin or 0.0) + self.last.time * SECONDS_PER_DAY
+
+    @cached_property
+    def row_seconds(self) -> Floats:
+        return self.now + (self.history.times - self.last.time) * SECONDS_PER_DAY
+
+    def when(self, days_ahead: float) -> str:
+        return self.clock.time(self.now + days_ahead * SECONDS_PER_DAY, self.now)
+
+    def value(self, column: str) -> float:
+        return self.last.values.get(column, nan)
+
+    def amount(self, value: float, signal: str, *, bare: bool = False) -> str:
+        return amount(value, self.outline.unit(signal), bare=bare)
+
+    def first(self, steps: Flags, within: float) -> int | None:
+        """The first of the plan's `steps` that starts within so many days."""
+        starts = self.plan.edges[:-1] if self.plan else np.inf
+        found = np.flatnonzero(steps & (starts < within))
+        return int(found[0]) if len(found) else None

@@ -1,0 +1,93 @@
+"""Two passes over a log: one that watches the operators, and one that takes their place."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mpc.control.estimator.tuning import lab_delays
+from mpc.control.loop import Loop
+from mpc.control.supervisor import Outcome, StepFailed
+from mpc.errors import GradostatError, InputError
+from mpc.optimize.situation import Plan, Situation
+from mpc.plants.recorded import RecordedPlant
+from mpc.workflows.recording.columns import JITTER
+from mpc.workflows.recording.recording import Recording
+from mpc.workflows.replay.benefit import benefit_of
+from mpc.workflows.replay.past import Past, Watched
+from mpc.workflows.replay.rerun import Rerun
+from mpc.workflows.replay.result import Replay
+from plant_sim import SimulationError
+
+
+def replay(
+    recording: Recording, start: float | None = None, on_step: Callable[[], object] | None = None
+) -> Replay:
+    """The estimator runs through the whole log, so that it has settled by `start`."""
+    config, log = recording.config, recording.log
+    start = float(log.times[0]) if start is None else start
+    if start > recording.table.times[-1]:
+        raise InputError(f"--from lies after the log, which runs from {recording.span()}")
+    first = int(log.times.searchsorted(start - JITTER * log.period))
+    if np.isnan(config.model.initial).any():
+        first = max(first, int(log.sampled.argmax()))
+    decides = bool(config.model.decision_signals or config.model.pumps.names)
+    result, watched = _watch(recording, start, first, decides, on_step or (lambda: None))
+    if watched is None or not decides:
+        return result
+    try:
+        return _take_over(result, Past(recording, watched), on_step or (lambda: None))
+    except SimulationError as error:
+        raise GradostatError(f"the model cannot follow this log: {error}; run `fit`") from None
+
+
+class _NoPlanner:
+    def plan(self, situation: Situation) -> Plan:
+        raise StepFailed(Outcome.LATE, "this pass only watches")
+
+
+def _watch(
+    recording: Recording, start: float, first: int, decides: bool, on_step: Callable[[], object]
+) -> tuple[Replay, Watched | None]:
+    """What the estimator predicts and, from the period `first` on, what the operators did."""
+    config, log = recording.config, recording.log
+    plant = RecordedPlant(log, lab_delays(config))
+    loop = Loop(config, plant, active=False, planner=_NoPlanner() if decides else None)
+    predicted = {name: np.full(len(log.times), np.nan) for name in log.measured}
+    outcomes, outliers, distrusted = [], Counter[str](), Counter[str]()
+    watched = None
+    for plant.step, time in enumerate(log.times.tolist()):
+        is_scored = first <= plant.step < len(log.times) - 1
+        memory = loop.snapshot() if is_scored and watched is None else {}
+        record = loop.step(time)
+        is_told = is_scored and not (decides and record.outcome == Outcome.LATE)
+        outcomes.append(record.outcome if is_told else "")
+        if estimate := record.estimate:
+            for name, error in estimate.prediction_errors.items():
+                expected = record.readings[name].value - error
+                predicted[name][plant.sampled_at(name)] = max(expected, 0.0)
+            if memory:
+                watched = Watched(plant.step, memory, estimate.state, record.levels)
+        if time >= start:
+            outliers.update(estimate.outliers if estimate else ())
+            distrusted.update(record.doubts.keys())
+        if watched and is_scored:
+            watched.note(record)
+        else:
+            on_step()
+    return Replay(recording, start, predicted, outcomes, outliers, distrusted), watched
+
+
+def _take_over(result: Replay, past: Past, on_step: Callable[[], object]) -> Replay:
+    log, config = result.recording.log, result.recording.config
+    plant = Rerun(past)
+    # Here every decision is followed, whichever of them the real plant has tags for.
+    config = replace(config, settings=config.settings.model_copy(update={"opcua": None}))
+    loop, outcomes = Loop(config, plant, active=True), list(result.outcomes)
+    loop.restore(past.watched.memory)
+    for step in past.steps:
+        outcomes[step] = loop.step(float(log.times[step])).outcome
+        plant.advance()
+        on_step()
+    return replace(result, outcomes=outcomes, benefit=benefit_of(past, plant))

@@ -1,0 +1,115 @@
+"""What a valid config may still have wrong, found by solving for its mean steady state."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc.config.display import Unit, shown_units
+from mpc.config.faults import Fault, Location
+from mpc.config.load import Config
+from mpc.errors import InfeasibleError, SolverError
+from mpc.model.arrays import ratio
+from mpc.optimize.planner import Planner
+from mpc.optimize.situation import Plan, Situation
+from mpc.reports.pages.numbers import amount, duration
+
+_MOST_NAMED = 8
+_WASHED_OUT = 1e-3
+"""The share of the most biomass that its feed could grow, below which a tank has none."""
+_MUCH_FLARED = 0.05
+
+
+@dataclass(frozen=True)
+class Review:
+    """`facts` are figures to hold against the real plant's."""
+
+    warnings: list[str] = field(default_factory=list)
+    facts: list[tuple[str, str]] = field(default_factory=list)
+
+
+def review(config: Config) -> Review:
+    """A config with candidates is left alone: its plant may work only once some are built."""
+    if config.settings.design:
+        return Review()
+    model, solver = config.model, config.settings.solver
+    planner = Planner(model, None, solver.name, solver.bounds, soft=True)
+    try:
+        plan = planner.plan(Situation(model.schedule.mean(), model.reactions))
+    except (InfeasibleError, SolverError) as error:
+        return Review([f"{config.path}: the mean conditions have no steady state: {error}"])
+    units = shown_units(config)
+    faults = [
+        *_washout(config, plan),
+        *_unkept(config, plan, units),
+        *_flaring(config, plan, units),
+    ]
+    warnings = [config.document.fault(*fault) for fault in faults[:_MOST_NAMED]]
+    return Review(warnings, list(_facts(config, plan, units)))
+
+
+def _unkept(config: Config, plan: Plan, units: dict[str, Unit]) -> Iterator[Fault]:
+    sources = {source.name: source for group in config.sources.values() for source in group}
+    for limit, excess in plan.violations.items():
+        owner, _, key = limit.rpartition(".")
+        location: Location = sources[limit].location if limit in sources else ("tanks", owner, key)
+        by = f"it is missed by {amount(excess, units[limit])}" if limit in units else "it is missed"
+        remedy = "check its unit, the tanks' volumes and the feed, or ease it"
+        if key == "capacity":
+            location, by = ("stores", owner, "must_take"), "the store overflows"
+            remedy = "check its inflow, its feeders' max and the tanks' limits"
+        elif key == "demand":
+            remedy = "check its unit and the feed's strength, or lower it"
+        yield Fault(location, f"this cannot be kept at the mean conditions: {by}; {remedy}")
+
+
+def _washout(config: Config, plan: Plan) -> Iterator[Fault]:
+    """A biomass that no tank keeps."""
+    model, reactions = config.model, config.model.reactions
+    fed = ratio(plan.conditions.loads(plan.feeds)[0].sum(axis=1), plan.conditions.entering.sum())
+    retention = _retention(config, plan)
+    for at in np.flatnonzero(reactions.is_biomass):
+        if plan.states[0, at].max() < _WASHED_OUT * (reactions.potentials[at] @ fed) < np.inf:
+            tank = int(retention.argmax())
+            yield Fault(
+                ("tanks", model.network.tanks[tank], "volume"),
+                f"the {model.species[at]} cannot hold on in a retention time of "
+                f"{duration(retention[tank])}; check this volume, the flows and mu_max",
+            )
+
+
+def _flaring(config: Config, plan: Plan, units: dict[str, Unit]) -> Iterator[Fault]:
+    holder, made = config.model.stores.holder, plan.biogas.sum()
+    if holder is not None and (flared := plan.spills[0, holder]) > _MUCH_FLARED * made:
+        yield Fault(
+            ("gas", "users"),
+            f"they leave {amount(flared, units['biogas'])} of {amount(made, units['biogas'])} to "
+            "the flare at the mean conditions; check their max, energy and price",
+        )
+
+
+def _facts(config: Config, plan: Plan, units: dict[str, Unit]) -> Iterator[tuple[str, str]]:
+    model = config.model
+    figures = [f"{amount(plan.biogas[0] @ model.objective.counted, units['biogas'])} of biogas"]
+    figures += [
+        f"{name} {amount(value, units[signal])}"
+        for name, signal, value in zip(
+            model.draws.names, model.draws.signals, plan.draws[0], strict=True
+        )
+    ]
+    yield "At the mean", ", ".join(figures[:_MOST_NAMED])
+    retention = _retention(config, plan)
+    for at, tank in enumerate(model.network.tanks if model.network.size <= _MOST_NAMED else ()):
+        figures = [f"retention {duration(retention[at])}"] if np.isfinite(retention[at]) else []
+        for row in np.flatnonzero(np.isfinite(limits := plan.conditions.max_state[0, :, at])):
+            unit = units[f"{tank}.{model.species[row]}"]
+            value = amount(plan.states[0, row, at], unit, bare=True)
+            figures.append(f"{model.species[row]} {value} of {amount(limits[row], unit)}")
+        yield "", f"{tank}: {', '.join(figures) or 'no flow'}"
+
+
+def _retention(config: Config, plan: Plan) -> np.ndarray:
+    conditions, network = plan.conditions, config.model.network
+    return ratio(
+        network.volume, (conditions.entering + network.entering(conditions.flow))[0], np.inf
+    )
