@@ -1,0 +1,23 @@
+-- The last two of ten steps of stored.yaml, as format 1 stores them. Never rewrite this file.
+BEGIN TRANSACTION;
+CREATE TABLE memory (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+INSERT INTO "memory" VALUES('outline','{"name": "stored", "tanks": [{"name": "main", "volume": 1000.0, "water_in": 100.0, "water_out": 100.0, "counted": true}], "pipes": [], "feeds": ["main.substrate_in"], "biogas_unit": "m3", "period": 0.125, "store_capacity": 2000.0, "version": 1}');
+INSERT INTO "memory" VALUES('controller','{"version": 1, "tanks": ["main"], "time": 1.125, "wall_time": 1797867788.2626183, "loop": {"estimator": {"version": 1, "plant": {"layout": [["main"], [], ["contois"]], "kinetics": [1.0, 2.0, 0.1, 0.0, 0.5]}, "time": 1.125, "lab": {}, "arrays": {"point": "JHKALami6z9x+qFUoOYFQJQlI5G1nby/RJREmPiwmz+T2cv8Q3Q0wK73oAX06GhA", "covariance": "ArixkbNUcD9EDXHUUoOJP18YZEewF2W/TtEIq9wmfj/0vC7wizAMwMsnej54MaC/RA1x1FKDiT8Vmzp9iTPbP3G/Z3Mrl6G/ZGQx0IWKaT8qVMlwFyb3vx5A5JdqRs+/XxhkR7AXZb9xv2dzK5ehv+OZRLp7DnQ/+gMaK4O/Vz/ZTQODt5Dov/5FClqpJac/TtEIq9wmfj9kZDHQhYppP/oDGiuDv1c/tzB6dNOKoD+3ZVVqOykuwDhsxMOxbGY/9Lwu8IswDMAqVMlwFyb3v9lNA4O3kOi/t2VVajspLsC1SIOgmbi8QJ5eFShZr/c/yyd6PngxoL8eQOSXakbPv/5FClqpJac/OGzEw7FsZj+eXhUoWa/3P5z+D2eSCABA", "elapsed": "AAAAAAAAwD8=", "usual": "GHRzj8o97z9XjfHkLk8HQAAAAAAAAPA/e7C6jvHaB0D97Q7zbA2fQAAAAAAAAPA/", "strikes": "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=", "scatter": "AAAAAAAA8D8AAAAAAADwPwAAAAAAAPA/jNoy2p+K5z8=", "inputs": "AAAAAABAXkAAAAAAAAA+QDUF/////0NAAAAAAAAAAAA="}}, "forecaster": {"version": 1, "last": {"main.water_in": 121.0}, "pattern": {"cycle": 1.0, "learned": {"main.water_in": [[100.0, 121.0, 130.0, 121.0, 100.0, 79.0, 70.0, 79.0], [2.0, 2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]]}}}, "store": {"level": 1086.000000005875}, "validator": {"good_at": {"biogas": 1.125, "main.water_in": 1.125, "main.substrate_in": 1.125, "store.level": 1.125}, "held": {"main.water_in": 121.0}}, "actuators": {"running_since": {}}}, "simulator": {"time": 1.25, "state": [[1.100633583899442], [3.042877589281664]], "store_level": 947.250000012775, "setpoints": {"main.substrate_in": 39.99999999954381}}}');
+CREATE TABLE steps (
+    id INTEGER PRIMARY KEY,
+    time REAL NOT NULL,
+    wall_time REAL NOT NULL,
+    mode TEXT NOT NULL,
+    outcome TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    alarms TEXT NOT NULL,
+    columns TEXT NOT NULL,
+    inputs TEXT NOT NULL,
+    plan TEXT,
+    written TEXT NOT NULL
+);
+INSERT INTO "steps" VALUES(9,1.0,1.79786778794485568996e+09,'active','ok','wrote this step''s plan','{}','{"step_seconds":0.006428870000036113,"main.substrate":0.7803925082531974,"main.biomass":2.6296699907655605,"main.substrate.sd":0.06274341610530107,"main.biomass.sd":0.6866192165491016,"biogas_rate":1526.5567810661146,"main.substrate_in.actual":37.999999999863206,"biogas_rate.measured":1528.1174071395542,"main.substrate_in":38.999999999863206,"main.biomass_in":0.0,"main.substrate_in.min":36.999999999863206,"main.substrate_in.max":38.999999999863206,"substrate_supply":899.9999999863206,"store.level":1186.0000000041653,"price":1.0,"exactness_error":1.1491285102332347e-09,"gap":0.0}','{"biogas":[1528.1174071395542,"good"],"main.water_in":[100.0,"good"],"main.substrate_in":[37.999999999863206,"good"],"store.level":[1186.0000000041653,"good"]}','{"objective":1892.6049721420413,"relaxed_objective":1892.6049721420413,"gap":0.0,"exactness_error":1.1491285102332347e-09,"solve_seconds":0.0031705399999282236,"solver":"casadi","violations":{}}','{"main.substrate_in":38.999999999863206}');
+INSERT INTO "steps" VALUES(10,1.125,1.79786778824664402005e+09,'active','ok','wrote this step''s plan','{}','{"step_seconds":0.014171497000006639,"main.substrate":0.8636060608583347,"main.biomass":2.7376104938442087,"main.substrate.sd":0.0631429140099774,"main.biomass.sd":0.6519360190560232,"biogas_rate":1647.1861026446431,"main.substrate_in.actual":38.999999999863206,"biogas_rate.measured":1646.5348927078257,"main.substrate_in":39.99999999954381,"main.biomass_in":0.0,"main.substrate_in.min":37.999999999863206,"main.substrate_in.max":39.999999999863206,"substrate_supply":1209.999999944801,"store.level":1086.000000005875,"price":1.0,"exactness_error":2.9466173933530575e-11,"gap":0.0}','{"biogas":[1646.5348927078257,"good"],"main.water_in":[121.0,"good"],"main.substrate_in":[38.999999999863206,"good"],"store.level":[1086.000000005875,"good"]}','{"objective":1906.694560239683,"relaxed_objective":1906.694560239683,"gap":0.0,"exactness_error":2.9466173933530575e-11,"solve_seconds":0.003350517000171749,"solver":"casadi","violations":{}}','{"main.substrate_in":39.99999999954381}');
+CREATE INDEX steps_by_wall_time ON steps (wall_time);
+COMMIT;
+PRAGMA user_version = 1;
