@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from mpc.config.faults import Location
+from mpc.config.repeating import laid_out
 from mpc.config.section import File, written_path
 from mpc.errors import InputError
 from mpc.inputs.document import Document
@@ -50,18 +51,41 @@ def refuse_list(written: Any) -> Any:
     return written
 
 
-def read_files(files: tuple[TableFile, ...], section: TableOptions, name: str) -> Table:
-    """All of them as one table. Raises InputError with the faults of each."""
-    tables = []
-    faults: list[str] = []
-    for file in files:
-        try:
-            tables.append(file.read(section, name))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(faults)
-    return join_tables(tables)
+class SeriesFile(TableFile):
+    repeat: bool | None = None
+
+
+class SeriesSection(TableOptions):
+    files: Annotated[tuple[SeriesFile, ...], BeforeValidator(_as_list)] = Field(alias="file")
+    repeat: bool = False
+
+    _is_no_list = model_validator(mode="before")(refuse_list)
+
+    @property
+    def zone(self) -> str | None:
+        """The plant's: the section's, or else the first that a file has."""
+        return self.timezone or next(filter(None, (file.timezone for file in self.files)), None)
+
+    @property
+    def repeats(self) -> list[bool]:
+        """For each file. If all repeat, so does the table that they make."""
+        return [self.repeat if file.repeat is None else file.repeat for file in self.files]
+
+    def read(self) -> Table:
+        """All the files as one table. Raises InputError with the faults of each."""
+        tables = []
+        faults: list[str] = []
+        for file in self.files:
+            try:
+                tables.append(file.read(self, "series"))
+            except InputError as error:
+                faults += error.faults
+        if faults:
+            raise InputError(faults)
+        if len(tables) > 1:
+            zones = [file.timezone or self.timezone for file in self.files]
+            tables = laid_out(tables, self.repeats, zones)
+        return join_tables(tables)
 
 
 def table_files(document: Document) -> dict[Location, Path]:

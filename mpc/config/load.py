@@ -23,7 +23,7 @@ from mpc.config.daemon import signal_faults
 from mpc.config.doubts import doubts
 from mpc.config.equipment import with_usual_draws, works_faults
 from mpc.config.faults import Fault, Location, schema_faults
-from mpc.config.files import read_files
+from mpc.config.files import SeriesSection
 from mpc.config.money import find_currency
 from mpc.config.references import (
     column_faults,
@@ -33,7 +33,7 @@ from mpc.config.references import (
     works_name_faults,
 )
 from mpc.config.salvage import Salvage, salvage
-from mpc.config.schema import SeriesSection, Settings
+from mpc.config.schema import Settings
 from mpc.config.section import suggestion
 from mpc.config.sensing import estimation_faults
 from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults, with_densities
@@ -136,7 +136,7 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     if table is None and data.get("series") is not None:
         series = _validate(SeriesSection, data["series"], path, faults, ("series",))
         try:
-            table = read_files(series.files, series, "series") if series else None
+            table = series.read() if series else None
         except InputError as error:
             elsewhere += [document.fault(("series", "file"), fault) for fault in error.faults]
     unread = table is None and data.get("series") is not None
@@ -186,7 +186,7 @@ def _build_plant(
 
     network = build_network(settings)
     sources = channel_sources(settings, network)
-    repeat = bool(settings.series and settings.series.repeat)
+    repeat = bool(settings.series and all(settings.series.repeats))
     schedule, of_values = build_schedule(sources, network, table, repeat)
     if table and table.origin and settings.series and settings.series.zone:
         clock = LocalClock(table.origin, find_zone(settings.series.zone))

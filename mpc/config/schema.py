@@ -8,8 +8,9 @@ from pydantic import Field, field_validator, model_validator
 from mpc.config.aims import Control, Limits, ObjectiveSection, SolverSection, StoreSection
 from mpc.config.daemon import JournalSection, MetricsSection, PlantSection, SupervisorSection
 from mpc.config.estimator import EstimatorSection
-from mpc.config.files import Files, refuse_list
+from mpc.config.files import SeriesSection
 from mpc.config.forecast import ForecastSection
+from mpc.config.lab import LabSection
 from mpc.config.log import LogSection
 from mpc.config.opcua import OpcUaSection
 from mpc.config.plant import Design, Pipe, Pump, Tank
@@ -18,21 +19,8 @@ from mpc.config.section import Section
 from mpc.config.simulator import SimulatorSection
 from mpc.config.species import CLASSIC
 from mpc.config.works import Feeder, FeedStore, GasSection, Guard, with_feeders_densities
-from mpc.inputs.tables import TableOptions
 
 FORMAT_VERSION = 1
-
-
-class SeriesSection(TableOptions):
-    files: Files = Field(alias="file")
-    repeat: bool = False
-
-    _is_no_list = model_validator(mode="before")(refuse_list)
-
-    @property
-    def zone(self) -> str | None:
-        """The plant's: the section's, or else the first that a file has."""
-        return self.timezone or next(filter(None, (file.timezone for file in self.files)), None)
 
 
 class Settings(Section):
@@ -59,6 +47,7 @@ class Settings(Section):
     forecast: ForecastSection = Field(default_factory=ForecastSection.model_construct)
     simulator: SimulatorSection = Field(default_factory=SimulatorSection.model_construct)
     log: LogSection = Field(default_factory=LogSection.model_construct)
+    lab: LabSection | None = None
     opcua: OpcUaSection | None = None
     supervisor: SupervisorSection = Field(default_factory=SupervisorSection.model_construct)
     journal: JournalSection = Field(default_factory=JournalSection.model_construct)

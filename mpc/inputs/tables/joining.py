@@ -1,14 +1,13 @@
 """Several tables, each with its own times, as one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
 from mpc.errors import InputError
 from mpc.inputs.tables.dates import DAY
-from mpc.inputs.tables.table import Table
+from mpc.inputs.tables.table import Part, Table
 
 
 def join_tables(tables: Sequence[Table]) -> Table:
@@ -30,11 +29,14 @@ def join_tables(tables: Sequence[Table]) -> Table:
         for table, shift in zip(tables, shifts or [0.0] * len(tables), strict=True)
     ]
     union = np.unique(np.concatenate(stamps))
-    parts = tuple(
-        replace(part, slots=np.append(np.searchsorted(union, own), -1)[part.slots])
-        for table, own in zip(tables, stamps, strict=True)
-        for part in table.parts
-    )
+    parts: list[Part] = []
+    for table, own in zip(tables, stamps, strict=True):
+        rows = np.full(len(union), -1)
+        rows[np.searchsorted(union, own)] = np.arange(len(own))
+        parts += (part.picked(rows) for part in table.parts)
+    # Time 0 is the first row, wherever the files' own origins were.
+    if origin:
+        origin, union = origin + timedelta(milliseconds=union[0]), union - union[0]
     times = union / DAY
     times.flags.writeable = False
-    return Table(tables[0].path, times, origin, parts)
+    return Table(tables[0].path, times, origin, tuple(parts))

@@ -27,11 +27,14 @@ _MAX_UNREADABLE_SHARE = 0.2
 
 
 def read_table(
-    path: Path, options: TableOptions | None = None, *, section: str = "series"
+    path: Path, options: TableOptions | None = None, *, section: str = "series", content: bytes | None = None
 ) -> Table:
-    """Read a CSV, TSV or xlsx file, or raise InputError. `section` holds the options' keys."""
+    """Read a CSV, TSV or xlsx file, or raise InputError. `section` holds the options' keys.
+
+    `content` is the file's, where the caller has read it already.
+    """
     source = Source(path, options or TableOptions.model_construct(), section)
-    grid, name_hint = _read_grid(source)
+    grid, name_hint = _read_grid(source, read_bytes(path, MAX_BYTES) if content is None else content)
     return join_tables(
         [_read_part(part, first, name_hint) for first, part in side_by_side(starts_of_ranges(grid))]
     )
@@ -68,9 +71,8 @@ def _read_part(grid: Grid, first_number: int, name_hint: str) -> Table:
     return Table(grid.source.path, days, origin, (Part(grid, signals, slots, notes, name_hint),))
 
 
-def _read_grid(source: Source) -> tuple[Grid, str]:
+def _read_grid(source: Source, content: bytes) -> tuple[Grid, str]:
     """The cells, and what to add when a column is not found."""
-    content = read_bytes(source.path, MAX_BYTES)
     if content.startswith(_OLD_OFFICE):
         raise source.error("this is an xls file, or has a password; save it as plain xlsx or CSV")
     if content.startswith(_ZIP):

@@ -50,6 +50,12 @@ class Signal:
     def place(self, row: int) -> str:
         return f"{self.grid.source.path}:{self.grid.lines[row]}"
 
+    def garbled(self) -> dict[int, str]:
+        """By row, the cells with a digit that give no value."""
+        skipped = set(self.rows[np.isnan(self.values())].tolist())
+        cells = enumerate(self.grid.cells(self.column))
+        return {row: x.strip() for row, x in cells if row in skipped and re.search(r"\d", x)}
+
     def skipped_note(self) -> str | None:
         skipped = self.rows[np.isnan(self.values())]
         if not skipped.size:

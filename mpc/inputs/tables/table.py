@@ -1,7 +1,7 @@
 """A table that has been read: its times, and its columns on demand."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -19,13 +19,21 @@ from mpc.inputs.units import unit_ratio
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Columns of one file that share their times. `slots` gives each row's index in `times`."""
+    """Columns of one file that share their times. `slots` numbers each row's time, or is -1.
+
+    `picks` has the slot, or -1, for each of the table's times. It is None if they are the slots.
+    """
 
     grid: Grid
     signals: list[Signal]
     slots: Indices
     notes: list[str]
     name_hint: str
+    picks: Indices | None = None
+
+    def picked(self, rows: Indices) -> "Part":
+        """For a table whose times are these `rows` of the present one's, or -1 for none."""
+        return replace(self, picks=rows if self.picks is None else np.append(self.picks, -1)[rows])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +53,7 @@ class Table:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The columns other than the time. One without a header goes by its number."""
-        return tuple(signal.name for signal in self._slots)
+        return tuple(signal.name for signal in self._parts)
 
     def has(self, ref: str | int) -> bool:
         try:
@@ -78,17 +86,31 @@ class Table:
 
     def span(self, ref: str | int) -> tuple[float, float]:
         """From the column's first row to the end of its last, as long as the one before it."""
-        slots = [self._slots[signal][signal.rows] for signal in self._lookup.find(ref)]
-        times = self.times[np.unique(np.concatenate(slots))]
+        rows = [self._spread(signal, signal.rows, signal.rows) for signal in self._lookup.find(ref)]
+        times = self.times[np.isfinite(rows).any(axis=0)]
         return float(times[0]), float(2 * times[-1] - times[-2] if len(times) > 1 else times[0] + 1)
 
     def place(self, row: int, ref: str | int | None = None) -> str:
         """`file:line` of a row of `times`: for this column, if it has that row."""
-        for signal in self._lookup.find(ref) if ref is not None else ():
-            if (found := signal.rows[self._slots[signal][signal.rows] == row]).size:
-                return signal.place(found[-1])
-        part = next(part for part in self.parts if row in part.slots)
-        return f"{part.grid.source.path}:{part.grid.lines[np.argmax(part.slots == row)]}"
+        for signal in (*(self._lookup.find(ref) if ref is not None else ()), *self._parts):
+            if np.isfinite(found := self._spread(signal, signal.rows, signal.rows)[row]):
+                return signal.place(int(found))
+        return str(self.path)
+
+    def garbled(self, ref: str | int) -> dict[int, str]:
+        """By row of `times`, the cells that hold a figure and yet no number, such as `>5000`."""
+        cells = {}
+        for signal in self._lookup.find(ref):
+            texts = signal.garbled()
+            rows = np.array(list(texts), np.int64)
+            spread = self._spread(signal, rows, rows)
+            cells |= {int(at): texts[int(spread[at])] for at in np.flatnonzero(spread >= 0)}
+        return cells
+
+    def retimed(self, origin: datetime | None, times: Floats, rows: Indices) -> "Table":
+        """These `rows`, each as often as it is given, at new `times`."""
+        parts = tuple(part.picked(rows) for part in self.parts)
+        return replace(self, times=times, origin=origin, parts=parts)
 
     def notes(self, refs: Iterable[str | int]) -> list[str]:
         """What was skipped or merged to give these columns. Empty for a clean file."""
@@ -123,19 +145,23 @@ class Table:
         values = signal.values()
         valid = ~np.isnan(values)
         rows, values = signal.rows[valid], values[valid]
-        slots = self._slots[signal][rows]
-        refuse_mixed_series(signal, rows, slots, values)
-        column = np.full(len(self.times), np.nan)
-        column[slots] = values
-        return column
+        refuse_mixed_series(signal, rows, self._parts[signal].slots[rows], values)
+        return self._spread(signal, rows, values)
+
+    def _spread(self, signal: Signal, rows: Indices, values: Floats | Indices) -> Floats:
+        """The `values` of some of the file's rows, each at its times, and NaN at the others."""
+        part = self._parts[signal]
+        column = np.full(part.slots.max() + 2, np.nan)
+        column[part.slots[rows]] = values
+        return column[:-1] if part.picks is None else column[part.picks]
 
     @cached_property
-    def _slots(self) -> dict[Signal, Indices]:
-        return {signal: part.slots for part in self.parts for signal in part.signals}
+    def _parts(self) -> dict[Signal, Part]:
+        return {signal: part for part in self.parts for signal in part.signals}
 
     @cached_property
     def _lookup(self) -> Lookup:
-        return Lookup(list(self._slots), max(part.name_hint for part in self.parts), self.aliases)
+        return Lookup(list(self._parts), max(part.name_hint for part in self.parts), self.aliases)
 
 
 def _ratio(signal: Signal, first: Signal) -> float:
