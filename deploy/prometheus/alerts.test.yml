@@ -231,6 +231,17 @@ tests:
         eval_time: 380m
         exp_samples: [{labels: '{alertname="GradostatLargeGap"}', value: 1}]
 
+  - name: the lab's sheet stays quiet
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'gradostat_alarm{kind="lab"}', values: 0x9 1x500}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 185m}
+      - expr: *firing
+        eval_time: 195m
+        exp_samples: [{labels: '{alertname="GradostatLabSheet"}', value: 1}]
+
   - name: the forecast is unreadable
     interval: 1m
     input_series:

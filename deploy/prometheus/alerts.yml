@@ -163,6 +163,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use its series or its forecast file."
 
+      - alert: GradostatLabSheet
+        expr: gradostat_alarm{kind="lab"} == 1
+        for: 3h
+        labels: {severity: warning}
+        annotations:
+          summary: "The lab's sheet of {{ $labels.instance }} has gone quiet, or cannot be used."
+
       - alert: GradostatClockSet
         expr: gradostat_alarm{kind="clock"} == 1
         labels: {severity: warning}

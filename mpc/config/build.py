@@ -3,17 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator
 from math import ceil, inf, nan
-from typing import Any
 
 import numpy as np
 
 from mpc.config.aims import Control
-from mpc.config.channels import located_pipes
 from mpc.config.biology import biogas_unit, build_reactions, reaction_faults, reactions_of
-from mpc.config.references import WATER_KEYS
+from mpc.config.channels import located_pipes
 from mpc.config.equipment import build_draws, build_stores
 from mpc.config.faults import Fault
 from mpc.config.plant import FeedRange, Tank
+from mpc.config.references import WATER_KEYS
 from mpc.config.schema import Settings
 from mpc.model.gradostat import Candidates, Gradostat, Objective, Pumps, Target, Tier
 from mpc.model.horizon import Horizon, growing_steps, tiered_steps
@@ -133,8 +132,8 @@ def horizon_faults(settings: Settings, control: Control) -> Iterator[Fault]:
         counted = "" if size == tanks else f", counted as {size} for all that is in them,"
         yield Fault(
             ("control", "steps"),
-            f"{tanks} tanks{counted} × {steps:,} steps is past the limit of {MAX_TANK_STEPS:,}; give at "
-            f"most {MAX_TANK_STEPS // size:,} steps, which then grow to fill the horizon",
+            f"{tanks} tanks{counted} × {steps:,} steps is past the limit of {MAX_TANK_STEPS:,}; "
+            f"give at most {MAX_TANK_STEPS // size:,} steps, which then grow to fill the horizon",
         )
 
 

@@ -9,19 +9,18 @@ import numpy as np
 
 from mpc.config.columns import held
 from mpc.config.equipment import located_draws
-from mpc.config.works import Feeder
-from mpc.model.stores import HOLDER
 from mpc.config.faults import Fault, Location
 from mpc.config.plant import FeedRange, Pipe, Stream, Tank
 from mpc.config.schema import Settings
 from mpc.config.section import Column, Value
+from mpc.config.works import Feeder
 from mpc.inputs import units
 from mpc.inputs.tables import Table
 from mpc.model.arrays import Floats, ratio
 from mpc.model.conditions import Channels
 from mpc.model.network import Network
 from mpc.model.schedule import Schedule
-
+from mpc.model.stores import HOLDER
 
 _MAY_BE_EMPTY = (
     *("rated_flow", "rated_diffusion", "setpoints", "deliveries", "contents"),
@@ -113,6 +112,14 @@ def build_schedule(
         repeat,
     )
     return schedule, faults
+
+
+def columns_in(value: Value | Blend) -> list[Column]:
+    parts: list[Value | Blend] = [value]
+    if isinstance(value, Blend):
+        parts = [stream.flow for stream in value.streams]
+        parts += [stream[value.species] for stream in value.streams if value.species]
+    return [column for part in parts if isinstance(part, Column) for column in part.parts]
 
 
 def _evaluate(value: Value | Blend, table: Table | None) -> Floats | float:

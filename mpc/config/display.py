@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from mpc.config.faults import Location
 from mpc.config.load import Config
+from mpc.config.section import at_location
 from mpc.config.signals import Role
 from mpc.inputs import units
 
@@ -47,20 +48,14 @@ def shown_units(config: Config) -> dict[str, Unit]:
 
 def plant_timezone(config: Config) -> str | None:
     settings = config.settings
-    sections = settings.series, settings.forecast, settings.log
+    sections = settings.series, settings.forecast, settings.log, settings.lab
     zones = (each.timezone for each in sections if each)
     return next(filter(None, zones), settings.series.zone if settings.series else None)
 
 
 def written_at(config: Config, location: Location) -> Any:
     """What the file has there; None if it has nothing."""
-    node: Any = config.document.data
-    for key in location:
-        try:
-            node = node[key]
-        except (LookupError, TypeError):
-            return None
-    return node
+    return at_location(config.document.data, location)
 
 
 def _own_unit(config: Config, name: str, locations: Iterable[Location]) -> Unit | None:

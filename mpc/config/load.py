@@ -24,6 +24,7 @@ from mpc.config.doubts import doubts
 from mpc.config.equipment import with_usual_draws, works_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.files import SeriesSection
+from mpc.config.implausible import implausible
 from mpc.config.money import find_currency
 from mpc.config.references import (
     column_faults,
@@ -158,7 +159,13 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
         raise InputError(elsewhere + _messages(document, faults))
     model, sources, signals = plant
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
-    warnings = (*doubts(data, settings, table), *idle_species(settings, model), *hinted_bases)
+    channels = [source for group in sources.values() for source in group]
+    warnings = (
+        *implausible(data, settings, model, channels, table),
+        *doubts(data, settings, table),
+        *idle_species(settings, model),
+        *hinted_bases,
+    )
     notes = (*_messages(document, warnings), *(table.notes(used) if table else ()))
     return Config(path, document, settings, table, model, sources, signals, notes, currency)
 

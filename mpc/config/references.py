@@ -10,8 +10,8 @@ from unicodedata import normalize
 from mpc.config.faults import Fault, Location
 from mpc.config.section import entries, suggestion
 from mpc.config.species import species_of
-from mpc.model.stores import HOLDER
 from mpc.inputs.tables import Table
+from mpc.model.stores import HOLDER
 
 WATER_KEYS = ("water_in", "water_out", "streams")
 _PIPE_SECTIONS = (("pipes",), ("design", "candidates"), ("pumps",))

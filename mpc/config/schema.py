@@ -62,6 +62,11 @@ class Settings(Section):
         )
         return tuple(dict.fromkeys(name for names in named for name in names)) or CLASSIC
 
+    @property
+    def lab_signals(self) -> tuple[str, ...]:
+        """Those of the lab's sheet."""
+        return tuple(self.lab.columns) if self.lab else ()
+
     @model_validator(mode="before")
     @classmethod
     def _skips_empty_sections(cls, data: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The building blocks of every config section: quantities, columns and files."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -170,6 +170,16 @@ def entries(data: Any, *location: str) -> Iterator[tuple[tuple[str | int, ...], 
     if isinstance(data, dict | list):
         for place in data if isinstance(data, dict) else range(len(data)):
             yield (*location, place), data[place]
+
+
+def at_location(data: Any, location: Iterable[str | int]) -> Any:
+    """What a raw document has there; None if it has nothing."""
+    for key in location:
+        try:
+            data = data[key]
+        except (LookupError, TypeError):
+            return None
+    return data
 
 
 def suggestion(wrong: str, known: Any) -> str:

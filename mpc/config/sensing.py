@@ -7,7 +7,6 @@ from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
 from mpc.config.faults import Fault, Location
 from mpc.config.log import log_dimension
 from mpc.config.section import suggestion
-from mpc.inputs import units
 from mpc.model.conditions import Channels
 from mpc.model.gradostat import Gradostat
 
@@ -77,10 +76,30 @@ def estimation_faults(
     yield from _unknown(("log", "columns"), settings.log.columns, signals)
     for name, column in settings.log.columns.items():
         if name in signals and column.unit:
-            try:
-                units.unit_factor(column.unit, log_dimension(settings.log, name, signals[name]))
-            except ValueError as error:
-                yield Fault(("log", "columns", name, "unit"), str(error))
+            signal = signals[name]._replace(
+                dimension=log_dimension(settings.log, name, signals[name])
+            )
+            yield from _unit_faults(("log", "columns", name), signal, column.unit)
+    yield from _lab_faults(settings, signals, [*model.state_signals, *guarded])
+
+
+def _lab_faults(
+    settings: "Settings", signals: "dict[str, Signal]", sampled: list[str]
+) -> Iterator[Fault]:
+    contents = [f"{store}.{species}" for store in settings.stores for species in settings.species]
+    yield from _unknown(("lab", "columns"), settings.lab_signals, [*sampled, *contents])
+    for name, column in settings.lab.columns.items() if settings.lab else ():
+        if settings.opcua and name in settings.opcua.tags:
+            yield Fault(("lab", "columns", name), "this signal has a tag too; keep one of them")
+        if name in signals and column.unit:
+            yield from _unit_faults(("lab", "columns", name), signals[name], column.unit)
+
+
+def _unit_faults(location: Location, signal: "Signal", unit: str) -> Iterator[Fault]:
+    try:
+        signal.factor_of(unit)
+    except ValueError as error:
+        yield Fault((*location, "unit"), str(error))
 
 
 def _unknown(section: Location, names: Iterable[str], known: Collection[str]) -> Iterator[Fault]:

@@ -9,6 +9,7 @@ from typing import Any
 from mpc.config.load import Config
 from mpc.config.signals import Role
 from mpc.control.estimator.tuning import lab_delays
+from mpc.control.lab import LabSheet
 from mpc.control.loop import Loop
 from mpc.control.validation import bridge_of
 from mpc.errors import InputError
@@ -37,7 +38,8 @@ class Controller:
         config.require_working_plant()
         self._config, self._origin, self._time = config, config.origin, -inf
         self._plant = _GivenPlant(config)
-        self._loop = Loop(config, self._plant, active=True)
+        self._lab = LabSheet.of(config)
+        self._loop = Loop(config, self._plant, active=True, lab=self._lab)
 
     def step(self, time: float | datetime, readings: Mapping[str, float | None]) -> StepResult:
         """Control the period that starts at `time`: days on the series' axis, or a datetime.
@@ -72,6 +74,8 @@ class Controller:
                     "timestamps; give every time in days, or every time as a datetime"
                 )
             self._origin = instant
+            if self._lab:
+                self._lab.origin = instant
         return (instant - self._origin) / timedelta(days=1)
 
 

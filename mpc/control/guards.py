@@ -1,6 +1,6 @@
 """Guards: a reading past its threshold stops feeders, whatever the model says."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isnan, nan
 from typing import Any, Self
@@ -52,6 +52,17 @@ class Guards:
             guard.after(values.get(guard.signal, guard.reading), guard.signal in expired)
             for guard in self.each
         )
+
+    def retrace(self, signal: str, readings: Sequence[float]) -> None:
+        """Go through all of a signal's readings again, since one of them may have been mended."""
+
+        def retraced(guard: Guard) -> Guard:
+            guard = replace(guard, reading=nan, tripped=False)
+            for reading in readings:
+                guard = guard.after(reading, blind=False)
+            return guard
+
+        self.each = tuple(retraced(each) if each.signal == signal else each for each in self.each)
 
     @property
     def alarm(self) -> str:

@@ -18,10 +18,11 @@ from mpc.config.load import Config
 from mpc.control.actuators import Actuators, Sent
 from mpc.control.caution import Caution
 from mpc.control.decisions import draws_of, feeds_of, flat, max_moves, with_given, with_resting
-from mpc.control.estimate import Estimate
+from mpc.control.estimate import Estimate, Sample
 from mpc.control.estimator import Estimator
 from mpc.control.forecast import Forecaster
 from mpc.control.guards import Guards
+from mpc.control.lab import LabSheet
 from mpc.control.moves import Move, MoveCheck
 from mpc.control.operator_limits import narrowed
 from mpc.control.recent_draws import RecentDraws
@@ -86,7 +87,7 @@ class _Step:
 class Loop:
     """With `active` false nothing is ever written, and the `advised` decisions never are.
 
-    `planner` defaults to one in this process.
+    `planner` defaults to one in this process. Only a live plant has a `lab`.
     """
 
     def __init__(
@@ -97,6 +98,7 @@ class Loop:
         active: bool,
         planner: Planning | None = None,
         advised: Collection[str] = (),
+        lab: LabSheet | None = None,
     ) -> None:
         if planner is None:
             from mpc.optimize.planner import Planner  # The daemon keeps the solvers elsewhere.
@@ -104,7 +106,7 @@ class Loop:
             planner = Planner(*planner_arguments(config), soft=True)
         model, horizon, settings = config.model, config.horizon(), config.settings.supervisor
         self._model, self._period = model, horizon.period
-        self._plant, self._planner = plant, planner
+        self._plant, self._planner, self._lab = plant, planner, lab
         self._estimator = Estimator(config)
         self._caution = Caution(model, self._period)
         self._forecaster = Forecaster(config)
@@ -133,6 +135,7 @@ class Loop:
         step = _Step(time - self._clock_set)
         readings = self._read(step)
         started = perf_counter()
+        entered = self._read_lab(step)
         measured = self._validate(step, readings)
         switches = Switches.read(self._actuators.names, readings, measured.doubts)
         conditions = narrowed(self._forecaster.conditions(time, measured.channels), measured.limits)
@@ -167,7 +170,7 @@ class Loop:
             outcome=step.outcome.value,
             reason="; ".join([*step.reasons, _REASONS[self.mode], *[_USUAL_PRICES] * assumed]),
             alarms=step.alarms,
-            readings=readings or {},
+            readings={**entered, **(readings or {})},
             doubts=measured.doubts,
             estimate=estimate,
             plan=plan,
@@ -183,6 +186,7 @@ class Loop:
             levels=self._store.levels,
             spills=self._store.spills,
             guards=self._guards.each,
+            lab_ages=self._lab.ages if self._lab else {},
             prices_known=self._forecaster.prices_known,
             written=sent.accepted,
             seconds=seconds,
@@ -215,9 +219,25 @@ class Loop:
             step.fail(Outcome.UNREACHABLE, Alarm.CONNECTION, str(error))
             return None
 
+    def _read_lab(self, step: _Step) -> dict[str, Reading]:
+        """Hand out the sheet's new and corrected entries. Returns the newest of those."""
+        if (lab := self._lab) is None:
+            return {}
+        news = lab.update(step.time + self._clock_set, self._validator.flaw_of)
+        for name, sample in news:
+            self._estimator.enter(name, Sample(sample.value, sample.time - self._clock_set))
+        changed = {name for name, _ in news}
+        for name in changed:
+            self._guards.retrace(name, lab.history(name))
+        if lab.problem:
+            step.alarms[Alarm.LAB.value] = lab.problem
+        return {n: Reading(x, age=lab.ages[n]) for n, x in lab.latest.items() if n in changed}
+
     def _validate(self, step: _Step, readings: Mapping[str, Reading] | None) -> Measurements:
         measured = self._validator.validate(step.time, readings, self._clock_set)
         step.warn(Alarm.MEASUREMENT, measured.doubts)
+        if self._lab:
+            measured.channels.update(self._lab.contents)
         self._guards.update(measured.values, measured.expired)
         if alarm := self._guards.alarm:
             step.alarms[Alarm.GUARD.value] = alarm
@@ -398,7 +418,7 @@ class Loop:
             "guards": self._guards,
             "validator": self._validator,
             "actuators": self._actuators,
-        }
+        } | ({"lab": self._lab} if self._lab else {})
 
 
 def _revenue_rate(now: Conditions, starts: Flags, period: float) -> float:

@@ -52,6 +52,8 @@ class StepRecord:
     revenue_rate: float | None = None
     """What the acting draws earn a day, less the cost of their starts."""
     guards: tuple[Guard, ...] = ()
+    lab_ages: Mapping[str, float] = field(default_factory=dict)
+    """The days since the last sample of each signal of the lab's sheet."""
     prices_known: float | None = None
     """For how many days the prices are known, if the plan reaches further."""
     written: Mapping[str, float] = field(default_factory=dict)

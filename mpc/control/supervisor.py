@@ -52,6 +52,7 @@ class Alarm(StrEnum):
     LIMIT = "limit"
     GUARD = "guard"
     FORECAST = "forecast"
+    LAB = "lab"
     CLOCK = "clock"
     OVERRUN = "overrun"
     JOURNAL = "journal"

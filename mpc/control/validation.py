@@ -128,6 +128,10 @@ class Validator:
             changed -= set(crossed(self._config.model.schedule.at(time), good))
         return unfit, {name: good[name] for name in changed}
 
+    def flaw_of(self, name: str, value: float) -> Doubt | None:
+        """What is wrong with a value by itself, such as an entry of the lab's sheet."""
+        return (self._sensors.get(name) or self._add_sensor(name)).flaw_of(Reading(value))
+
     def compare(self, prediction_errors: Mapping[str, float]) -> None:
         """Tell the sensors how far the model missed them: a frozen one shows by this."""
         for name, error in prediction_errors.items():

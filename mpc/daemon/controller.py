@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mpc.config.load import Config
 from mpc.config.signals import tag_scales
 from mpc.control.estimator.tuning import lab_delays
+from mpc.control.lab import LabSheet
 from mpc.control.loop import Loop, planner_arguments
 from mpc.control.record import StepRecord
 from mpc.control.supervisor import Outcome
@@ -66,6 +67,7 @@ class Deployment:
                 active=is_active(config),
                 planner=self.solver,
                 advised=advised_users(config),
+                lab=LabSheet.of(config),
             )
             self.solver.wait_until_ready()
             self.close = stack.pop_all().close

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from mpc.config.load import Config
 from mpc.config.opcua import OpcUaSection
 from mpc.config.signals import Role, tag_scales
-from mpc.control.forecast.coverage import series_problem
+from mpc.control.forecast.coverage import Coverage
+from mpc.control.lab import LabSheet
 from mpc.control.observability import observability_warnings
 from mpc.control.validation import Validator
 from mpc.daemon.plant_time import calendar_time
@@ -37,15 +38,18 @@ def inspect(config: Config) -> Inspection:
     require_installed(solver := config.settings.solver.name)
     if warning := replacement_warning(solver):
         found.warnings.append(warning)
+    found.warnings += _lab_warnings(config)
     if opcua is None:
         return found
     if config.settings.control:
         require_runnable(config)
     else:
         found.warnings.append("there is no `control` section, which `gradostat run` needs")
-    found.warnings += observability_warnings(config, tagged(config, Role.STATE, Role.GAS))
+    found.warnings += observability_warnings(
+        config, [*tagged(config, Role.STATE, Role.GAS), *config.settings.lab_signals]
+    )
     found.warnings += untagged_warnings(config)
-    if (now := calendar_time(config, 1)) is not None and (problem := series_problem(config, now)):
+    if (now := calendar_time(config, 1)) is not None and (problem := Coverage(config).problem(now)):
         found.warnings.append(problem)
     if is_active(config):
         if "heartbeat" not in opcua.tags:
@@ -55,6 +59,13 @@ def inspect(config: Config) -> Inspection:
     _inspect_server(config, opcua, found)
     _judge_tags(config, found)
     return found
+
+
+def _lab_warnings(config: Config) -> list[str]:
+    if not (config.settings.control and (sheet := LabSheet.of(config))):
+        return []
+    sheet.update(calendar_time(config, 1) or 0.0, Validator(config, frozenset()).flaw_of)
+    return [*sheet.notes, *filter(None, [sheet.problem])]
 
 
 def _inspect_server(config: Config, opcua: OpcUaSection, found: Inspection) -> None:

@@ -36,8 +36,8 @@ def untagged_warnings(config: Config) -> Iterator[str]:
     for signal in advised_users(config):
         yield f"{signal} has no tag, so it is advised and not written"
     for signal in dict.fromkeys(guard.signal for guard in config.settings.guards):
-        if signal not in opcua.tags:
-            yield f"{signal} has no tag, so its guard can never act; tag it"
+        if signal not in (*opcua.tags, *config.settings.lab_signals):
+            yield f"{signal} has no tag, so its guard can never act; tag it, or add it to `lab`"
     stores = config.model.stores
     for signal in compress(stores.signals, (stores.dosed < 0) & (stores.capacity > 0)):
         if signal not in opcua.tags:

@@ -99,7 +99,7 @@ _NUMBER = re.compile(
 
 def quantity(text: str | float, dimension: Dimension, density: float | None = None) -> float:
     """The value in base units. A bare number is in base units already."""
-    number, unit = _split(text)
+    number, unit = split_quantity(text)
     value = number * unit_factor(unit, dimension, density) if unit else number
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is too large; write a finite number")
@@ -127,7 +127,7 @@ def unit_factor(unit: str, dimension: Dimension, density: float | None = None) -
 
 def dimension_of(text: str | float, among: Sequence[Dimension]) -> Dimension | None:
     """The first of `among` that the quantity's unit fits, or None for a bare number."""
-    _, unit = _split(text)
+    _, unit = split_quantity(text)
     if not unit:
         return None
     for dimension in among:
@@ -170,7 +170,7 @@ def is_share(unit: str) -> bool:
     return len(named) == 2 and masses == [1, -1]
 
 
-def _split(text: str | float) -> tuple[float, str]:
+def split_quantity(text: str | float) -> tuple[float, str]:
     """The number, and the unit that follows it."""
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise ValueError(f"{text!r} is not a quantity; write a number, with a unit if it has one")

@@ -49,6 +49,10 @@ class Instruments:
         if self._follows_tags:
             for name in settings.estimator.lab.keys() & self.fitted - labs.keys():
                 labs[name] = Lab.model_construct(every=_DAILY, delay=settings.estimator.lab[name])
+        for name in set(settings.lab_signals) & set(self.fitted) - labs.keys():
+            labs[name] = Lab.model_construct(
+                every=_DAILY, delay=settings.estimator.lab.get(name, 0.0)
+            )
         self._benches = {name: _Bench(lab, twin.time) for name, lab in labs.items()}
 
         def noise(name: str) -> float:
@@ -120,7 +124,7 @@ class Instruments:
         else:
             wanted = {*model.species, "biogas", "level"}
             wanted |= set() if settings.forecast.inflows == "series" else {"flow", "feed"}
-        wanted |= set(section.lab)
+        wanted |= {*section.lab, *settings.lab_signals}
         true = self._twin.model.schedule
         varying = {schedule.channels.names[at] for at in (*schedule.varying, *true.varying)}
         # `biogas` is the total alone, and nobody puts a meter on a constant.

@@ -156,6 +156,8 @@ def _of_plant(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     yield _by("signal_ok", "1 if the signal's last reading was believed.", "signal", trust)
     believed = ((n, r.value) for n, r in record.readings.items() if n not in record.doubts)
     yield _by("reading", "The signal's last reading, if it was believed.", "signal", believed)
+    ages = ((name, age * SECONDS_PER_DAY) for name, age in record.lab_ages.items())
+    yield _by("lab_age_seconds", "Since the last sample in the lab's sheet.", "signal", ages)
     if (estimate := record.estimate) is None:
         return
     tanks = model.network.tanks

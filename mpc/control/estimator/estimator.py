@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 _SNAPSHOT_VERSION = 1
 # How much of the past is kept for lab results: this many days beyond the longest delay, and
 # never more than this many bytes.
-_SPARE_DAYS = 3.0
+_SPARE_DAYS, _SHEET_DAYS = 3.0, 14.0
 _MOST_HISTORY = 50_000_000
 _JUMP = 0.2  # Of a sample.
 # The model alone explains a sample that is within this share of it.
@@ -56,6 +56,7 @@ class Estimator:
         self._names = tuple(measured_kinds(model))
         self._index = {name: at for at, name in enumerate(self._names)}
         self._delays = lab_delays(config)
+        self._spare = _SHEET_DAYS if config.settings.lab else _SPARE_DAYS
         self.late_signals = frozenset(self._delays)
         self._lab_values: dict[str, float] = {}
         self._entries: list[tuple[int, Sample]] = []
@@ -180,7 +181,7 @@ class Estimator:
             return self._filter.correct(prior, measured)
         history = self._history
         history.append(_Update(time, inputs, measured, prior))
-        oldest = time - max(self._delays.values()) - _SPARE_DAYS
+        oldest = time - max(self._delays.values()) - self._spare
         room = max(2, _MOST_HISTORY // prior.covariance.nbytes)
         while len(history) > room or (len(history) > 2 and history[1].time < oldest):
             history.popleft()

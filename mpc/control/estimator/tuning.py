@@ -60,4 +60,6 @@ class Tuning:
 def lab_delays(config: Config) -> dict[str, float]:
     """For each lab signal, how long before its value appears the sample was taken."""
     simulated = {name: lab.delay for name, lab in config.settings.simulator.lab.items()}
-    return simulated | config.settings.estimator.lab
+    return (
+        dict.fromkeys(config.settings.lab_signals, 0.0) | simulated | config.settings.estimator.lab
+    )

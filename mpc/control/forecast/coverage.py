@@ -1,49 +1,78 @@
-"""A series with timestamps that does not repeat says nothing of the times outside it."""
+"""A file with timestamps that does not repeat says nothing of the times outside it."""
 
+from collections.abc import Collection
 from datetime import timedelta
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from mpc.config.channels import columns_in
 from mpc.config.load import Config
 from mpc.model.arrays import Floats
 from mpc.model.schedule import SAME_TIME
 
 
-def series_problem(config: Config, time: float) -> str | None:
-    """Why the series does not cover `time`, if it does not."""
-    if (span := _span(config)) is None or config.origin is None or config.table is None:
-        return None
-    first, end = span
-    if first - SAME_TIME <= time < end - SAME_TIME:
-        return None
-    date = f"{config.origin + timedelta(days=first if time < first else end):%Y-%m-%d %H:%M} UTC"
-    if time < first:
-        fault = f"begins only at {date}, so its first row holds"
-    else:
-        fault = f"ended at {date}, so its last row holds"
-    return (
-        f"{config.table.path}: the series {fault} and no delivery from it is assumed; "
-        "check the clock, then renew the file and reload, or set series.repeat"
-    )
+class _Span(NamedTuple):
+    path: Path
+    first: float
+    end: float
 
 
-def drop_unknown_deliveries(config: Config, values: Floats, edges: Floats) -> None:
-    """Take what would be delivered outside the series from its means `values` (steps, channels)."""
-    series = config.model.schedule
-    if (span := _span(config)) is None or (span[0] <= edges[0] and edges[-1] <= span[1]):
-        return
-    channel = np.arange(len(series.constants))[series.channels.groups["deliveries"]]
-    channel = channel[~config.model.stores.must_take]  # Sludge keeps coming.
-    columns = np.flatnonzero(np.isin(series.varying, channel))
-    before = np.diff(np.minimum(edges, span[0])) / np.diff(edges)
-    after = np.diff(np.maximum(edges, span[1])) / np.diff(edges)
-    held = np.outer(before, series.table[0, columns]) + np.outer(after, series.table[-1, columns])
-    at = series.varying[columns]
-    values[:, at] = np.maximum(values[:, at] - held, 0.0) * (before + after < 1)[:, None]
+class Coverage:
+    """From when to when the series knows each channel that varies."""
+
+    def __init__(self, config: Config) -> None:
+        self._series, self._origin = config.model.schedule, config.origin
+        self._spans = _spans(config)
+        channels = np.arange(len(self._series.constants))
+        deliveries = channels[self._series.channels.groups["deliveries"]]
+        optional = deliveries[~config.model.stores.must_take]  # Sludge keeps coming.
+        self._deliveries = [at for at in optional.tolist() if at in self._spans]
+
+    def problem(self, time: float, renewed: Collection[int] = ()) -> str | None:
+        """Why the series does not cover `time`, but for the channels known from elsewhere."""
+        lapsed = {
+            span.path: span
+            for channel, span in self._spans.items()
+            if not span.first - SAME_TIME <= time < span.end - SAME_TIME and channel not in renewed
+        }
+        return "; ".join(self._words(span, time) for span in lapsed.values()) or None
+
+    def drop_unknown_deliveries(self, values: Floats, edges: Floats) -> None:
+        """Take what would be delivered outside the series from its means (steps, channels)."""
+        for channel in self._deliveries:
+            _, first, end = self._spans[channel]
+            if first <= edges[0] and edges[-1] <= end:
+                continue
+            rows = self._series.table[:, self._series.varying.tolist().index(channel)]
+            before = np.diff(np.minimum(edges, first)) / np.diff(edges)
+            after = np.diff(np.maximum(edges, end)) / np.diff(edges)
+            known = values[:, channel] - before * rows[0] - after * rows[-1]
+            values[:, channel] = np.maximum(known, 0.0) * (before + after < 1)
+
+    def _words(self, span: _Span, time: float) -> str:
+        assert self._origin is not None
+        is_early = time < span.first
+        date = self._origin + timedelta(days=span.first if is_early else span.end)
+        what, row = ("begins only", "first") if is_early else ("ended", "last")
+        return (
+            f"{span.path}: the series {what} at {date:%Y-%m-%d %H:%M} UTC, so its {row} row holds "
+            "and no delivery from it is assumed; check the clock, then renew the file and reload, "
+            "or set series.repeat"
+        )
 
 
-def _span(config: Config) -> tuple[float, float] | None:
-    series = config.model.schedule
-    if config.origin is None or series.repeat or not len(series.varying):
-        return None
-    return float(series.times[0]), float(series.times[0]) + series.span
+def _spans(config: Config) -> dict[int, _Span]:
+    series, table = config.model.schedule, config.table
+    if table is None or table.origin is None or series.repeat:
+        return {}
+    whole = _Span(table.path, float(series.times[0]), float(series.times[0]) + series.span)
+    spans = dict.fromkeys(series.varying.tolist(), whole)
+    if len(table.parts) > 1 and np.array_equal(series.times, table.times):
+        sources = [source for group in config.sources.values() for source in group]
+        for channel in spans:
+            for column in columns_in(sources[channel].value)[:1]:
+                name = column.references[0]
+                spans[channel] = _Span(table.heading(name)[0], *table.span(name))
+    return spans

@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from mpc.config.channels import Blend, Source, build_schedule
+from mpc.config.channels import Source, build_schedule, columns_in
 from mpc.config.columns import unit_doubts
 from mpc.config.files import TableFile
 from mpc.config.load import Config
 from mpc.config.references import columns_used
-from mpc.config.section import Column, Value
+from mpc.config.section import Column
 from mpc.config.water import water_faults
 from mpc.control.forecast.prices import Spans, known_prices
 from mpc.errors import InputError
@@ -89,7 +89,7 @@ class ForecastFile:
         used: list[Column] = []
 
         def as_found(source: Source) -> Source:
-            columns = _columns(source.value)
+            columns = columns_in(source.value)
             if all(table.has(name) for column in columns for name in column.references):
                 used.extend(columns)
                 return source
@@ -120,11 +120,3 @@ class ForecastFile:
             return {}
         used = (reference for _, reference in columns_used(self._config.document.data))
         return {ref: series.heading(ref)[1] for ref in used if ref.isdigit() or ":" in ref}
-
-
-def _columns(value: Value | Blend) -> list[Column]:
-    parts: list[Value | Blend] = [value]
-    if isinstance(value, Blend):
-        parts = [stream.flow for stream in value.streams]
-        parts += [stream[value.species] for stream in value.streams if value.species]
-    return [column for part in parts if isinstance(part, Column) for column in part.parts]

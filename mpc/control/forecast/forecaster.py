@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.config.sensing import inflow_kinds, store_inflows
-from mpc.control.forecast.coverage import drop_unknown_deliveries, series_problem
+from mpc.control.forecast.coverage import Coverage
 from mpc.control.forecast.file import ForecastFile
 from mpc.control.forecast.pattern import Pattern
 from mpc.control.forecast.prices import UsualPrices, known_prices
@@ -31,7 +31,7 @@ class Forecaster:
     def __init__(self, config: Config) -> None:
         section, horizon = config.settings.forecast, config.horizon()
         self._series, self._horizon = config.model.schedule, horizon
-        self._config = config
+        self._coverage = Coverage(config)
         self.problem: str | None = None
         """Why the series or the forecast file did not serve the last step, if one did not."""
         self._index = self._series.channels.index
@@ -59,7 +59,7 @@ class Forecaster:
     def scheduled(self, edges: Floats) -> Conditions:
         """What the series alone has between `edges`."""
         conditions = self._series.average(edges)
-        drop_unknown_deliveries(self._config, conditions.values, edges)
+        self._coverage.drop_unknown_deliveries(conditions.values, edges)
         return conditions
 
     def conditions(self, time: float, measured: Mapping[str, float]) -> Conditions:
@@ -67,7 +67,7 @@ class Forecaster:
         edges = time + self._horizon.at(time).edges
         conditions = self._known.average(edges)
         values = conditions.values
-        drop_unknown_deliveries(self._config, values, edges)
+        self._coverage.drop_unknown_deliveries(values, edges)
         if self._blind:
             self._last |= {name: x for name, x in measured.items() if name in self._inflows}
             self._foresee_inflows(values, edges, measured)
@@ -109,14 +109,14 @@ class Forecaster:
             self.problem = f"{self.problem}; {problem}" if self.problem else problem
 
     def _problem(self, edges: Floats) -> str | None:
-        """A series that has run out is not missed while the files have all of its columns."""
-        problems = [series_problem(self._config, float(edges[0]))]
+        """A series that has run out is not missed where the files have its columns."""
+        problems = [self._coverage.problem(float(edges[0]))]
         if problems[0] and self._files:
             from_files = np.full((len(edges) - 1, len(self._index)), np.nan)
             for file in self._files:
                 file.apply(from_files, edges)
-            if not np.isnan(from_files[0, self._series.varying]).any():
-                problems.clear()
+            renewed = np.flatnonzero(~np.isnan(from_files[0])).tolist()
+            problems = [self._coverage.problem(float(edges[0]), renewed)]
         problems += (file.problem for file in self._files)
         return "; ".join(filter(None, problems)) or None
 

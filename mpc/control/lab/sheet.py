@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from math import inf, nan
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,17 +40,23 @@ class LabSheet:
         self._section, self._zone = section.model_copy(update={"timezone": zone}), find_zone(zone)
         self._file = SheetFile(self._section)
         self._columns = {name: _column(config, section, name) for name in section.columns}
+        self._channels = config.model.schedule.channels.index
         self.origin = config.origin
         """The instant of the plant's time 0. Without one, the first step is now."""
         self._is_dated = True
         self._entries: dict[str, Entries] = {name: {} for name in section.columns}
         self._given: dict[str, Entries] = {name: {} for name in section.columns}
         self._remarks: dict[str, str] = {}
-        self._logged: set[str] = set()
+        self.notes: list[str] = []
+        """What was skipped or doubted in reading it. Each is logged once."""
         self.problem = ""
         """Why the sheet needs a look, as of the last update."""
         self.ages: dict[str, float] = {}
         """The days since each signal's last sample."""
+
+    @classmethod
+    def of(cls, config: Config) -> Self | None:
+        return cls(config, config.settings.lab) if config.settings.lab else None
 
     def update(
         self, time: float, flaw_of: Callable[[str, float], object]
@@ -74,9 +80,18 @@ class LabSheet:
         self.problem = "; ".join([*problems, *self._remarks.values(), *self._silences(time)])
         return news
 
-    def history(self) -> dict[str, list[float]]:
-        """Each signal's values so far, oldest first."""
-        return {name: [due[at] for at in sorted(due)] for name, due in self._given.items()}
+    def history(self, name: str) -> list[float]:
+        """The signal's values so far, oldest first."""
+        return [value for _, value in sorted(self._given[name].items())]
+
+    @property
+    def latest(self) -> dict[str, float]:
+        return {name: due[max(due)] for name, due in self._given.items() if due}
+
+    @property
+    def contents(self) -> dict[str, float]:
+        """The latest of what is in the stores, which holds until the next."""
+        return {name: value for name, value in self.latest.items() if name in self._channels}
 
     def snapshot(self) -> dict[str, Any]:
         given = {name: list(due.items()) for name, due in self._given.items()}
@@ -165,9 +180,10 @@ class LabSheet:
         return f"{datetime.fromtimestamp(second, self._zone):%Y-%m-%d %H:%M}"
 
     def _log(self, notes: list[str]) -> None:
-        for note in set(notes) - self._logged:
-            logger.warning("%s", note)
-            self._logged.add(note)
+        for note in notes:
+            if note not in self.notes:
+                logger.warning("%s", note)
+                self.notes = [*self.notes[-_KEPT:], note]
 
 
 def _column(config: Config, section: LabSection, name: str) -> Column:

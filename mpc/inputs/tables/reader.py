@@ -27,14 +27,20 @@ _MAX_UNREADABLE_SHARE = 0.2
 
 
 def read_table(
-    path: Path, options: TableOptions | None = None, *, section: str = "series", content: bytes | None = None
+    path: Path,
+    options: TableOptions | None = None,
+    *,
+    section: str = "series",
+    content: bytes | None = None,
 ) -> Table:
     """Read a CSV, TSV or xlsx file, or raise InputError. `section` holds the options' keys.
 
     `content` is the file's, where the caller has read it already.
     """
     source = Source(path, options or TableOptions.model_construct(), section)
-    grid, name_hint = _read_grid(source, read_bytes(path, MAX_BYTES) if content is None else content)
+    grid, name_hint = _read_grid(
+        source, read_bytes(path, MAX_BYTES) if content is None else content
+    )
     return join_tables(
         [_read_part(part, first, name_hint) for first, part in side_by_side(starts_of_ranges(grid))]
     )
