@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
 from mpc.config.faults import Fault, Location
-from mpc.config.log import log_dimension
+from mpc.config.log import log_dimension, refuse_flow_as_feed
 from mpc.config.section import suggestion
 from mpc.model.conditions import Channels
 from mpc.model.gradostat import Gradostat
@@ -79,7 +79,7 @@ def estimation_faults(
             signal = signals[name]._replace(
                 dimension=log_dimension(settings.log, name, signals[name])
             )
-            yield from _unit_faults(("log", "columns", name), signal, column.unit)
+            yield from _unit_faults("log", name, signal, column.unit)
     yield from _lab_faults(settings, signals, [*model.state_signals, *guarded])
 
 
@@ -92,14 +92,15 @@ def _lab_faults(
         if settings.opcua and name in settings.opcua.tags:
             yield Fault(("lab", "columns", name), "this signal has a tag too; keep one of them")
         if name in signals and column.unit:
-            yield from _unit_faults(("lab", "columns", name), signals[name], column.unit)
+            yield from _unit_faults("lab", name, signals[name], column.unit)
 
 
-def _unit_faults(location: Location, signal: "Signal", unit: str) -> Iterator[Fault]:
+def _unit_faults(section: str, name: str, signal: "Signal", unit: str) -> Iterator[Fault]:
     try:
+        refuse_flow_as_feed(name, signal, unit)
         signal.factor_of(unit)
     except ValueError as error:
-        yield Fault((*location, "unit"), str(error))
+        yield Fault((section, "columns", name, "unit"), str(error))
 
 
 def _unknown(section: Location, names: Iterable[str], known: Collection[str]) -> Iterator[Fault]:
