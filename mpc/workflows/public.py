@@ -17,6 +17,7 @@ from mpc.workflows.study.combinations import parse_variations, plan_runs
 from mpc.workflows.study.run import complete, resume, summarize
 
 Time = float | str | date
+Logs = str | Path | Iterable[str | Path]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class StudyResult:
 
 def fit(
     config: Config | str | Path,
-    data: str | Path,
+    data: Logs,
     until: Time | None = None,
     keep: Collection[str] = (),
 ) -> FitResult:
@@ -66,9 +67,7 @@ def fit(
     return FitResult(output.summary(result), recording.notes, result)
 
 
-def replay(
-    config: Config | str | Path, data: str | Path, start: Time | None = None
-) -> ReplayResult:
+def replay(config: Config | str | Path, data: Logs, start: Time | None = None) -> ReplayResult:
     """Run the controller over the log `data`, and score it from `start` on."""
     recording = _recording(config, data)
     result = replaying.replay(recording, _time(recording, start, "start"))
@@ -99,11 +98,14 @@ def study(
     return StudyResult(summary)
 
 
-def _recording(config: Config | str | Path, data: str | Path) -> Recording:
+def _recording(config: Config | str | Path, data: Logs) -> Recording:
     """A config that takes its columns from the log loads only with it, so a path will do."""
+    paths = [Path(data)] if isinstance(data, str | Path) else [Path(each) for each in data]
+    if not paths:
+        raise InputError("give at least one log")
     if not isinstance(config, Config):
-        return load_recording(Path(config), Path(data))
-    recording = load_recording(config.path, Path(data))
+        return load_recording(Path(config), *paths)
+    recording = load_recording(config.path, *paths)
     return replace(recording, config=recording.config.with_solver(config.settings.solver.name))
 
 

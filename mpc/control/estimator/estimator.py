@@ -160,6 +160,7 @@ class Estimator:
             arrays["usual"].reshape(point.shape),
             arrays["strikes"],
             arrays["scatter"],
+            arrays.get("swelling", np.ones(len(self._layout.stores))),
         )
         self._time, self._inputs = snapshot["time"], arrays.get("inputs")
         self._alone = arrays["alone"].reshape(point.shape) if "alone" in arrays else None

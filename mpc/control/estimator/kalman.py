@@ -33,6 +33,7 @@ _FLOOR = 1e-3  # Of what is typical.
 LEAST_NOISE = 0.003
 _INTEGRATION_ERROR = 1e-4
 _MEMORY = 20
+_DAYS_OF_SWELLING = 1.0
 _MOST_LINEARISATIONS = 6
 
 
@@ -49,6 +50,8 @@ class Belief(NamedTuple):
     """(signals,): how many of the latest samples in a row were far off; signed by the last."""
     scatter: Floats
     """(signals,): the recent mean of error² ÷ its expected variance."""
+    swelling: Floats
+    """(stores,): the recent inflow over the usual one."""
 
 
 class Correction(NamedTuple):
@@ -70,6 +73,7 @@ class KalmanFilter:
         usual = model.schedule.mean()
         self._usual_inputs = layout.packed_inputs(usual, usual.lowest_feed)[0]
         self._usual_load = layout.base_load(self._usual_inputs)
+        self._usual_inflow = (usual.deliveries[0] * model.stores.must_take)[layout.stores]
         self._typical = typical_state(model)
         self._floor = _FLOOR * self._typical
         self._gas_floor = _FLOOR * typical_gas(model, self._typical)
@@ -106,22 +110,20 @@ class KalmanFilter:
         self._first_doubt[layout.state] = _FIRST_DOUBT["state"] * self._free
 
     def start(self, inputs: Floats, measured: Floats) -> Belief:
-        return self.first_belief(self.first_state(inputs, measured), inputs, measured)
-
-    def first_state(self, inputs: Floats, measured: Floats) -> Floats:
         """What was measured, else the config's initial state, else the state at rest."""
-        state, initial = self._states(measured), self._model.initial
-        state = np.where(np.isnan(state) | ~self._free, initial, np.maximum(state, 0.0))
+        state = self.known_state(measured, self._model.initial)
         if np.isnan(state).any():
-            state = np.where(np.isnan(state), self.at_rest(inputs, state), state)
-        return state
+            # Feeders run in bursts, so what they do just now says nothing of the tanks.
+            steady = self._usual_inputs if self.layout.stores.size else inputs
+            state = np.where(np.isnan(state), self.at_rest(steady, state), state)
+        return self.first_belief(state, inputs, measured)
+
+    def known_state(self, measured: Floats, otherwise: Floats) -> Floats:
+        state = self._states(measured)
+        return np.where(np.isnan(state) | ~self._free, otherwise, np.maximum(state, 0.0))
 
     def at_rest(self, inputs: Floats, near: Floats) -> Floats:
         """The steady state that the plant reaches from `near`, which may hold NaN."""
-        pumped = self.layout.inputs["pumped"]
-        if self.layout.stores.size:
-            # Feeders run in bursts, so what they do just now says nothing of the tanks.
-            inputs = self._usual_inputs if self._usual_inputs[pumped].any() else inputs
         # Much biomass and little to eat leads to the healthy state, if there is also a sour one.
         seed = np.where(self._is_biomass, self._typical, self._floor)
         point = self.propagator.settled(np.where(np.isnan(near), seed, near), inputs)
@@ -139,9 +141,8 @@ class KalmanFilter:
         sizes[layout.state] = np.maximum(sizes[layout.state], least)
         doubt[layout.state][unseen & ~self._is_biomass] = _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE
         covariance = self._spread(doubt * sizes)
-        return Belief(
-            point, covariance, 0.0, sizes, np.zeros(len(measured)), np.ones(len(measured))
-        )
+        strikes, scatter = np.zeros(len(measured)), np.ones(len(measured))
+        return Belief(point, covariance, 0.0, sizes, strikes, scatter, np.ones(len(layout.stores)))
 
     def disturbances(self, belief: Belief) -> tuple[Disturbance, ...]:
         layout, point, usual = self.layout, belief.point, belief.usual
@@ -151,10 +152,13 @@ class KalmanFilter:
         gas = np.maximum(
             self.propagator.gas(point) - bias, usual[layout.bias] - np.maximum(bias, 0)
         )
+        # Rain swells what a works must take and thins it as much, which needs no more explaining.
+        strength = self.strength(point)
+        strength = np.maximum(strength, np.minimum(strength * belief.swelling, 1.0))
         activity = _share(np.expm1(point[layout.activity]), 1.0)
         shares = dict(zip(self._model.reactions.names, activity, strict=True)) | {
             "feed": _share(point[layout.feed], load).ravel(),
-            "strength": _share(self.strength(point) - 1, 1.0),
+            "strength": _share(strength - 1, 1.0),
             "biogas": _share(bias, gas),
         }
         tanks = self._model.network.tanks
@@ -227,7 +231,7 @@ class KalmanFilter:
         # With all of the base gone there would be no slope to find the way back by.
         point[layout.feed] = np.maximum(point[layout.feed], -0.9 * belief.usual[layout.feed])
         covariance = (covariance + covariance.mT) / 2
-        belief = Belief(point, covariance, elapsed, belief.usual, strikes, scatter)
+        belief = Belief(point, covariance, elapsed, belief.usual, strikes, scatter, belief.swelling)
         return Correction(belief, errors, variance, rejected)
 
     def deviation(self, belief: Belief) -> Floats:
@@ -245,9 +249,7 @@ class KalmanFilter:
         if not state.min() >= 0 or (np.abs(errors) > tolerance * expected).any():
             return None
         point[self.layout.state] = state
-        belief = Belief(
-            point, belief.covariance, duration, belief.usual, 0 * expected, belief.scatter
-        )
+        belief = belief._replace(point=point, elapsed=duration, strikes=0 * expected)
         return Correction(belief, errors, errors**2, np.zeros(len(errors), dtype=bool))
 
     def _carried(self, belief: Belief, point: Floats, inputs: Floats, duration: float) -> Belief:
@@ -266,7 +268,11 @@ class KalmanFilter:
             doubt = np.sqrt(np.where(excess, covariance.diagonal(0, 1, 2), 1.0))
             shrink = np.where(excess, self.blocks.split(self._most_doubt * sizes) / doubt, 1.0)
             covariance *= shrink[:, :, None] * shrink[:, None, :]
-        return Belief(point, covariance, duration, usual, belief.strikes, belief.scatter)
+        swelling = belief.swelling
+        if swelling.size:
+            now = ratio(inputs[self.layout.inputs["inflow"]], self._usual_inflow, 1.0)
+            swelling = now + (swelling - now) * np.exp(-duration / _DAYS_OF_SWELLING)
+        return Belief(point, covariance, duration, usual, belief.strikes, belief.scatter, swelling)
 
     def _gas(self, point: Floats, elapsed: float) -> Floats:
         """What each tank's gas meter should show."""

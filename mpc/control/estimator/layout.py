@@ -55,6 +55,7 @@ class Layout:
             "diffusion": pipes,
             "pumped": stores * tanks,
             "contents": species * stores,
+            "inflow": stores,
         }
         self.inputs: Mapping[str, slice] = dict(zip(sizes, _slices(*sizes.values()), strict=True))
         self.input_count = sum(sizes.values())
@@ -77,8 +78,15 @@ class Layout:
             *(conditions.water_in, conditions.base[:, self.fed], feeds),
             *(conditions.flow, conditions.diffusion),
             *(conditions.draws @ self._routes, conditions.contents[:, :, self.stores]),
+            conditions.deliveries[:, self.stores],
         )
         return np.concatenate([part.reshape(len(conditions), -1) for part in parts], axis=1)
+
+    def with_contents(self, inputs: Floats, factors: Floats) -> Floats:
+        """`inputs`, with the contents times (species, all the plant's stores) `factors`."""
+        inputs = inputs.copy()
+        inputs[..., self.inputs["contents"]] *= factors[:, self.stores].ravel()
+        return inputs
 
     def base_load(self, inputs: Floats) -> Floats:
         """(fed, tanks): the concentration a day that the feeds' bases bring."""

@@ -12,7 +12,7 @@ from mpc.errors import InputError
 from mpc.model.arrays import Floats
 from mpc.workflows.fit.bounds import bounds_of
 from mpc.workflows.fit.experiment import Experiment, OpenLoop
-from mpc.workflows.fit.parameters import parameters_of
+from mpc.workflows.fit.parameters import parameters_of, refits_initial
 from mpc.workflows.fit.regression import Fitted, Regression
 from mpc.workflows.fit.tuning import tune
 from mpc.workflows.recording.recording import Recording
@@ -27,6 +27,8 @@ class Calibration:
     recording: Recording
     until: float
     fitted: list[Fitted]
+    initial: dict[tuple[str, str], float]
+    """By tank and species: the new `initial`, where the old one would not suit."""
     noise: dict[str, float]
     drift: dict[str, float]
     bounds: dict[str, float]
@@ -70,14 +72,17 @@ def fit(
     regression = Regression(training, parameters, KalmanFilter(training.model, Tuning.of(config)))
     fitted = regression.solve(report)
     reactions, factors = regression.values(regression.unknowns)
-    training = training.calibrated(reactions, factors)
+    initial = config.model.initial
+    refitted = ~np.isnan(initial) & ~reactions.held & refits_initial(config.model)
+    initial = np.where(refitted, regression.usual_state(), initial)
+    training = training.calibrated(reactions, factors, initial)
     model = training.model
     tuning = Tuning.of(replace(config, model=model))
     kalman = KalmanFilter(model, tuning)
     noise, drift = tune(training, kalman, tuning, config.settings.estimator.noise, report)
 
     report("scoring")
-    whole = Experiment.of(recording).calibrated(reactions, factors)
+    whole = Experiment.of(recording).calibrated(reactions, factors, initial)
     predicted = np.maximum(whole.measured - whole.filtered(kalman)[0], 0.0)
     start = regression.first_state(regression.unknowns)
     alone = OpenLoop(whole, kalman).signals(reactions, np.ones_like(factors), start)
@@ -86,6 +91,10 @@ def fit(
         recording,
         until,
         fitted,
+        {
+            (model.network.tanks[t], model.species[s]): initial[s, t]
+            for s, t in np.argwhere(refitted)
+        },
         noise,
         drift,
         bounds_of(training, kalman, tuning),

@@ -69,15 +69,14 @@ class Experiment:
         inputs = Layout(model).packed_inputs(conditions, feeds)
         return cls(model, log.period, log.mean_gas, inputs, measured)
 
-    def calibrated(self, reactions: Reactions, factors: Floats) -> Self:
+    def calibrated(self, reactions: Reactions, factors: Floats, initial: Floats) -> Self:
         """With these reactions, and the stores' contents times (species, stores) `factors`."""
-        schedule, layout, inputs = self.model.schedule, Layout(self.model), self.inputs.copy()
+        schedule = self.model.schedule
         constants = schedule.constants.copy()
         constants[schedule.channels.groups["contents"]] *= factors.ravel()
-        inputs[:, layout.inputs["contents"]] *= factors[:, layout.stores].ravel()
         schedule = replace(schedule, constants=constants)
-        model = replace(self.model, reactions=reactions, schedule=schedule)
-        return replace(self, model=model, inputs=inputs)
+        model = replace(self.model, reactions=reactions, schedule=schedule, initial=initial)
+        return replace(self, model=model, inputs=Layout(model).with_contents(self.inputs, factors))
 
     def last(self, steps: int) -> Self:
         return replace(self, inputs=self.inputs[-steps:], measured=self.measured[-steps - 1 :])
@@ -135,8 +134,7 @@ class OpenLoop:
 
     def signals(self, reactions: Reactions, factors: Floats, state: Floats) -> Floats:
         """(times, signals), NaN at the first time. `factors` are as in `Experiment.calibrated`."""
-        layout, contents = self._layout, self._layout.inputs["contents"]
-        self._point[layout.state], self._numbers[:] = state, packed_numbers(reactions)
-        self._inputs[:, contents] = self._logged[:, contents] * factors[:, layout.stores].ravel()
+        self._point[self._layout.state], self._numbers[:] = state, packed_numbers(reactions)
+        self._inputs[:] = self._layout.with_contents(self._logged, factors)
         outputs = self._run().reshape(len(self._inputs), -1)
         return np.vstack([np.full(outputs.shape[1], np.nan), outputs])

@@ -18,8 +18,9 @@ from mpc.reports.pages.numbers import number
 from mpc.reports.pages.page import Fact, Notice, Page, Section, Table
 from mpc.telemetry.files import write_text
 from mpc.workflows.fit.calibration import Calibration
+from mpc.workflows.fit.findings import warnings_of
 from mpc.workflows.fit.regression import Fitted
-from mpc.workflows.fit.rewrite import rewritten
+from mpc.workflows.fit.rewrite import New, rewritten
 from mpc.workflows.recording import scores as scoring
 
 _EARLIER_HEADER = re.compile(r"\A# Fitted to .*\n(#   .*\n)*")
@@ -43,6 +44,8 @@ def write(result: Calibration, path: Path) -> dict[str, str]:
     changes = dict(_moved_files(result, path.parent))
     for each in result.fitted:
         changes[each.parameter.location] = f"{each.value:.5g} {each.parameter.unit}".strip()
+    for (tank, species), value in result.initial.items():
+        changes["tanks", tank, "initial", species] = f"{value:.4g} kg/m3"
     stated = config.document.data.get("estimator") or {}
     noise = stated.get("noise")
     if isinstance(noise, str):
@@ -50,7 +53,7 @@ def write(result: Calibration, path: Path) -> dict[str, str]:
     for section, numbers in _estimator(result).items():
         changes |= {("estimator", section, key): f"{x:g}" for key, x in numbers.items()}
     text = rewritten(read_text(config.path, MAX_BYTES), config.document.data, changes)
-    header = [f"Fitted to {_training(result)} of {result.recording.table.path.name}."]
+    header = [f"Fitted to {_training(result)} of {_logs(result)}."]
     header += [f"  {label}: {line}" for label, line in _parameter_facts(result)]
     comments = "".join(f"# {' '.join(line.splitlines())}\n" for line in header)
     write_text(path, comments + _EARLIER_HEADER.sub("", text, count=1))
@@ -74,6 +77,7 @@ def summary(result: Calibration) -> dict[str, Any]:
         "until": result.until,
         "errors": scoring.scores_json(result.held_out),
         "open_loop_errors": scoring.scores_json(result.held_out_open_loop),
+        "warnings": warnings_of(result),
     }
 
 
@@ -81,6 +85,11 @@ def facts(result: Calibration) -> Iterator[tuple[str, str]]:
     yield "fitted on", _training(result)
     yield from _parameter_facts(result)
     yield "alarm bounds", ", ".join(f"{kind} {x:.0%}" for kind, x in result.bounds.items())
+    yield from _score_facts(result)
+    yield from (("warning", warning) for warning in warnings_of(result))
+
+
+def _score_facts(result: Calibration) -> Iterator[tuple[str, str]]:
     if not (scores := result.held_out):
         yield "held out", "nothing, so there is no score; give an earlier --until"
         return
@@ -96,6 +105,10 @@ def facts(result: Calibration) -> Iterator[tuple[str, str]]:
 
 def _estimator(result: Calibration) -> dict[str, dict[str, float]]:
     return {"noise": result.noise, "drift": result.drift, "bounds": result.bounds}
+
+
+def _logs(result: Calibration) -> str:
+    return ", ".join(path.name for path in result.recording.paths)
 
 
 def _training(result: Calibration) -> str:
@@ -117,14 +130,15 @@ def _verdict(each: Fitted) -> str:
     return "not identifiable: the data say too little about it"
 
 
-def _moved_files(result: Calibration, folder: Path) -> Iterator[tuple[Location, str]]:
+def _moved_files(result: Calibration, folder: Path) -> Iterator[tuple[Location, New]]:
     """Relative paths as seen from `folder`. The log stands in for a series that is not there."""
     config = result.recording.config
     files = dict(_files(config.settings.model_dump(by_alias=True, warnings=False), ()))
     files |= {at: config.path.parent / path for at, path in table_files(config.document).items()}
     if not has_series_at_hand(config.document) and any(columns_used(config.document.data)):
         files = {at: path for at, path in files.items() if at[0] != "series"}
-        yield ("series", "file"), _relative(result.recording.table.path, folder)
+        logs = tuple(_relative(path, folder) for path in result.recording.paths)
+        yield ("series", "file"), logs[0] if len(logs) == 1 else list(logs)
     for location, path in files.items():
         written: Any = config.document.data
         try:
@@ -159,16 +173,20 @@ def _page(result: Calibration) -> Page:
     lines = {"one step ahead": result.predicted, "model alone": result.open_loop}
     held_out = [scoring.score_table(recording, scores, "Held-out days")] if scores else []
     charts = scoring.prediction_charts(recording, lines, result.until if scores else None)
-    notices = []
+    notices = [
+        Notice(finding, f"{remedy[0].upper()}{remedy[1:]}.")
+        for warning in warnings_of(result)
+        for finding, _, remedy in [warning.rpartition("; ")]
+    ]
     if unsure := [each.parameter.name for each in result.fitted if not each.identifiable]:
         advice = (
             "Their values fit the log and lie near the guesses, but others would fit as well. "
-            "Measure a substrate or a biomass, vary the feed more, or fix one with --keep."
+            "Measure more in the tanks, vary the feed more, or fix one with --keep."
         )
         notices.append(Notice(f"The data cannot identify {', '.join(unsure)}", advice))
     return Page(
         f"Fit of {recording.config.path.name}",
-        f"{recording.table.path.name}, {recording.span()}; fitted to {_training(result)}",
+        f"{_logs(result)}, {recording.span()}; fitted to {_training(result)}",
         [
             Fact(f"Held-out error of {name}", number(score.ratio, 3), "of “same as yesterday”")
             for name, score in list(scores.items())[:4]

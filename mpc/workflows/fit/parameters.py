@@ -58,6 +58,11 @@ def parameters_of(config: Config, gas_measured: bool, keep: Collection[str]) -> 
     return found
 
 
+def refits_initial(model: Gradostat) -> bool:
+    """In a chain of reactions, a state that does not suit the new numbers would look like illness."""
+    return len(model.reactions) > 1
+
+
 def with_values(
     model: Gradostat, parameters: Iterable[Parameter], values: Iterable[float]
 ) -> tuple[Reactions, Floats]:

@@ -17,7 +17,7 @@ from mpc.model.arrays import Floats
 from mpc.model.laws import SPEEDS
 from mpc.model.reactions import Reactions
 from mpc.workflows.fit.experiment import Experiment, OpenLoop
-from mpc.workflows.fit.parameters import CONTENTS, PRODUCES, Parameter, with_values
+from mpc.workflows.fit.parameters import CONTENTS, PRODUCES, Parameter, refits_initial, with_values
 
 # A parameter counts as identified if its 95% interval is within this factor either way.
 IDENTIFIED_WITHIN = 2.0
@@ -61,6 +61,10 @@ class Regression:
         )
         self._fitted = slice(len(parameters))
         self._first_inputs = experiment.inputs[: max(1, round(7 / experiment.period))].mean(axis=0)
+        model = experiment.model
+        unknown = np.where(model.reactions.held, model.initial, np.nan)
+        initial = unknown if refits_initial(model) else model.initial
+        self._known_start = kalman.known_state(experiment.measured[0], initial)
         self.unknowns = np.zeros(len(self._doubts))
 
         # The samples in one vector, signal after signal.
@@ -91,11 +95,20 @@ class Regression:
         return with_values(self._experiment.model, self._parameters, values)
 
     def first_state(self, unknowns: Floats) -> Floats:
-        kalman, (reactions, _) = self._kalman, self.values(unknowns)
+        kalman, (reactions, contents) = self._kalman, self.values(unknowns)
         kalman.propagator.set_reactions(reactions)
-        state = kalman.first_state(self._first_inputs, self._experiment.measured[0])
+        state = self._known_start
+        if np.isnan(state).any():
+            inputs = kalman.layout.with_contents(self._first_inputs, contents)
+            state = np.where(np.isnan(state), kalman.at_rest(inputs, state), state)
         factors = np.exp(unknowns[self._fitted.stop :, None])
         return state * np.where(self._experiment.model.reactions.held, 1.0, factors)
+
+    def usual_state(self) -> Floats:
+        """The fitted model's mean over the experiment."""
+        start = self.first_state(self.unknowns)
+        signals = self._open_loop.signals(*self.values(self.unknowns), start)
+        return signals[1:, : start.size].mean(axis=0).reshape(start.shape)
 
     def _errors(self, unknowns: Floats) -> Floats:
         signals = self._open_loop.signals(*self.values(unknowns), self.first_state(unknowns))

@@ -9,7 +9,8 @@ import yaml
 
 from mpc.config.faults import Location
 
-Changes = Mapping[Location, str]
+New = str | list[str]
+Changes = Mapping[Location, New]
 
 
 def rewritten(text: str, data: dict[str, Any], changes: Changes) -> str:
@@ -42,7 +43,7 @@ def _changed(data: dict[str, Any], changes: Changes) -> dict[str, Any]:
     return copy
 
 
-def _edited(text: str, location: Location, value: str) -> str:
+def _edited(text: str, location: Location, value: New) -> str:
     node: Any = yaml.compose(text, yaml.BaseLoader)
     for depth, key in enumerate(location):
         if isinstance(node, yaml.ScalarNode):
@@ -57,15 +58,20 @@ def _edited(text: str, location: Location, value: str) -> str:
     return _replaced(text, node, _flow((), value))
 
 
-def _flow(keys: Location, value: str) -> str:
+def _flow(keys: Location, value: New) -> str:
     if keys:
         return f"{{{keys[0]}: {_flow(keys[1:], value)}}}"
-    plain = all(character.isalnum() or character in " ./_+-" for character in value)
-    return value if plain else json.dumps(value, ensure_ascii=False)
+    plain = isinstance(value, str) and all(
+        character.isalnum() or character in " ./_+-" for character in value
+    )
+    return str(value) if plain else json.dumps(value, ensure_ascii=False)
 
 
 def _replaced(text: str, node: yaml.Node, new: str) -> str:
     start, end = node.start_mark.index, node.end_mark.index
+    while isinstance(node, yaml.MappingNode) and not node.flow_style:
+        node = node.value[-1][1]  # A block's own end lies past the next key's indent.
+        end = node.end_mark.index
     return text[:start] + " " * (start == end) + new + text[end:]
 
 

@@ -137,8 +137,9 @@ def load_recording(config_path: Path, *log_paths: Path) -> Recording:
             held[name] = np.append(values[1:], values[-1]) if late else values
     measured = {name: x for name, x in measured.items() if np.isfinite(x).any()}
     if not measured:
+        species = " or ".join(config.model.species)
         raise InputError(
-            f"{log_path}: no column holds biogas or a tank's {' or '.join(config.model.species)}; name one in "
+            f"{log_path}: no column holds biogas or a tank's {species}; name one in "
             f"{config_path}, as in `log: {{columns: {{biogas: {{column: NAME, unit: m3/d}}}}}}`. "
             f"The columns are {', '.join(table.names[:30])}"
         )
@@ -341,7 +342,7 @@ def _unlikely_feeds(config: Config, log: Log) -> Iterator[str]:
         values = log.acting.get(f"{name}.actual", log.acting.get(name, np.zeros(0)))
         if ((values < base / 2) | (values > 2 * most)).sum() > len(values) / 2:
             yield (
-                f"{name} is the concentration at the inlet, {base:.3g} to {most:.3g} kg/m3, and its "
-                f"column is mostly near {np.median(values):.3g}; if that is a pump's flow, describe "
-                "the pump under `feeders`"
+                f"{name} is the concentration at the inlet, {base:.3g} to {most:.3g} kg/m3, and "
+                f"its column is mostly near {np.median(values):.3g}; if that is a pump's flow, "
+                "describe the pump under `feeders`"
             )

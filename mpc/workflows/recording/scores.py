@@ -54,6 +54,15 @@ def scores_of(log: Log, predicted: Mapping[str, Floats], start: float) -> dict[s
     return scores
 
 
+def worse_than_yesterday(scores: Mapping[str, Score]) -> Iterator[str]:
+    for name, score in scores.items():
+        if score.ratio > 1:
+            yield (
+                f"the model predicts {name} worse than “same as yesterday”, with {score.ratio:.2f} "
+                "times its error; check the log's units and feeds, and do not act on the model yet"
+            )
+
+
 def scores_json(scores: Mapping[str, Score]) -> dict[str, Any]:
     return {name: asdict(score) | {"ratio": score.ratio} for name, score in scores.items()}
 

@@ -1,0 +1,53 @@
+"""What a user must know before trusting a fit, in plain words."""
+
+from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
+
+from mpc.control.estimator.layout import intermediates
+from mpc.reports.pages.numbers import number
+from mpc.workflows.fit.calibration import Calibration
+from mpc.workflows.recording.scores import worse_than_yesterday
+
+# A flow whose deviation is under this share of its mean has shown nothing of its effect.
+_LEAST_VARIATION = 0.05
+_FAR_BEYOND = 1.5
+
+
+def warnings_of(result: Calibration) -> list[str]:
+    return [*worse_than_yesterday(result.held_out), *_unseen(result), *_unmoved(result)]
+
+
+def _unseen(result: Calibration) -> Iterator[str]:
+    model, log = result.recording.config.model, result.recording.log
+    signals = np.array(model.state_signals).reshape(model.initial.shape)
+    for species, names in compress(zip(model.species, signals, strict=True), intermediates(model)):
+        if log.measured.keys().isdisjoint(names):
+            yield (
+                f"the log has no {species}, so it cannot tell the reactions apart, nor a weak feed "
+                f"from a sick digester; add the lab's values as {names[0]}"
+            )
+    limits = model.schedule.mean().max_state[0]
+    for name, limit in zip(model.state_signals, limits.ravel(), strict=True):
+        seen = log.measured.get(name, np.zeros(0))
+        highest = np.nanmax(seen[log.times[: len(seen)] < result.until], initial=0.0)
+        if 0 < _FAR_BEYOND * highest < limit < np.inf:
+            yield (
+                f"{name} never passed {number(highest, 2)} kg/m3 in the log, so it cannot tell how "
+                f"the plant behaves near the limit of {number(limit, 2)}; fit again once it has "
+                "been there"
+            )
+
+
+def _unmoved(result: Calibration) -> Iterator[str]:
+    model, log = result.recording.config.model, result.recording.log
+    for name in compress(model.draws.signals, model.draws.is_feeder):
+        flow = log.acting.get(f"{name}.actual", log.acting.get(name))
+        if flow is not None:
+            flow = flow[log.times < result.until]
+            if flow.std() <= _LEAST_VARIATION * flow.mean():
+                yield (
+                    f"{name} hardly varied, so the log cannot tell how fast or how much gas "
+                    "follows from it; log some days with steps in it"
+                )
