@@ -22,11 +22,19 @@ def init(
         str, typer.Option(metavar="NAME", help="A bundled example to copy, with its series.")
     ] = _STARTER,
     list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    schema: Annotated[
+        bool, typer.Option("--schema", help="Print the config's JSON Schema, for an editor.")
+    ] = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Write a commented starter config. Nothing is overwritten."""
     from mpc.config.examples import copy_example, example_descriptions
 
+    if schema:
+        from mpc.config.json_schema import SCHEMA_PATH
+
+        print(SCHEMA_PATH.read_text(encoding="utf-8"), end="")
+        return
     if list_examples:
         if as_json:
             common.print_json({"examples": example_descriptions()})

@@ -17,6 +17,9 @@ from mpc.model.gradostat import Gradostat
 from mpc.model.laws import LAWS, NUMBERS
 from mpc.model.reactions import Reactions
 
+# More than 1, since solids may become COD.
+_MOST_PRODUCED = 3.0
+
 
 def reactions_of(settings: Settings) -> dict[str, tuple[Location, Reaction]]:
     """By name, each with its place. Here `growth` becomes the one reaction that it is."""
@@ -105,6 +108,7 @@ def idle_species(settings: Settings, model: Gradostat) -> Iterator[Fault]:
     fed = mean.highest_feed[0].any(axis=1) | mean.contents[0].any(axis=1)
     made = reactions.made.any(axis=(0, 2))
     seeded = fed | (model.initial != 0).any(axis=1) | reactions.produces.any(axis=0)
+    used = {x for each in settings.reactions.values() for x in (each.consumes, each.biomass) if x}
     for at, (name, reaction) in enumerate(settings.reactions.items()):
         if not (fed | made)[reactions.consumes[at]]:
             others = [x for x in model.species if x != reaction.consumes]
@@ -114,6 +118,13 @@ def idle_species(settings: Settings, model: Gradostat) -> Iterator[Fault]:
             )
             message = f"nothing feeds or makes {reaction.consumes!r}; {remedy}"
             yield Fault(("reactions", name, "consumes"), message)
+        for product in reaction.produces.keys() - used:
+            if close := get_close_matches(product, used, n=1, cutoff=0.8):
+                message = f"nothing consumes {product!r}; is it meant to be {close[0]!r}?"
+                yield Fault(("reactions", name, "produces", product), message)
+        if (mass := sum(reaction.produces.values())) > _MOST_PRODUCED:
+            message = f"a kg consumed makes {mass:g} kg; give shares, such as 0.7 or 70%"
+            yield Fault(("reactions", name, "produces"), message)
         if reaction.biomass and not seeded[reactions.biomass[at]]:
             message = f"no tank has any {reaction.biomass!r}, so none can grow; give an `initial`"
             yield Fault(("reactions", name, "biomass"), message)
@@ -144,7 +155,8 @@ def _law_faults(
         message = f"under the {law_name} law a biomass grows; name it, or use first-order"
         yield Fault((*location, "biomass"), message)
     if reaction.biomass is not None and not law.has_biomass:
-        message = f"the {law_name} law has no biomass; write it under `reactions` without one"
+        remedy = "remove `biomass`" if settings.reactions else "write it under `reactions`"
+        message = f"the {law_name} law has no biomass; {remedy}, or change the law"
         yield Fault(place("law"), message)
     if law_name == reaction.stated.get("law"):
         allowed = {"law", "gas_yield", *law.needs, *["decay"] * law.has_biomass}

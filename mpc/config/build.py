@@ -22,6 +22,7 @@ from mpc.model.schedule import Schedule
 DEFAULT_STEPS = 48
 MAX_TANK_STEPS = 500_000
 WORKS_HORIZON = 7.0
+_LONGEST_TIERED = 3653.0
 
 
 def build_network(settings: Settings) -> Network:
@@ -116,7 +117,9 @@ def horizon_faults(settings: Settings, control: Control) -> Iterator[Fault]:
     tanks, unknowns = len(settings.tanks), len(settings.species) + max(len(settings.reactions), 1)
     size = ceil(tanks * unknowns / 3) + len(settings.feeders)
     periods = length / control.period
-    if periods < 1 - 1e-9:
+    if _is_tiered(settings, control) and length > _LONGEST_TIERED:
+        yield Fault(("control", "horizon"), "is over ten years; check its unit, or give `steps`")
+    elif periods < 1 - 1e-9:
         yield Fault(("control", "horizon"), "is shorter than the period; give at least one period")
     elif steps > periods * (1 + 1e-9):
         message = f"the horizon holds only {periods:g} periods; give at most that many steps"
@@ -128,7 +131,7 @@ def horizon_faults(settings: Settings, control: Control) -> Iterator[Fault]:
         else:
             message = "the first step is one period, so a longer horizon needs 2 steps or more"
             yield Fault(("control", "steps"), message)
-    elif steps * size > MAX_TANK_STEPS:
+    elif (steps := _grid_size(settings, control)) * size > MAX_TANK_STEPS:
         counted = "" if size == tanks else f", counted as {size} for all that is in them,"
         yield Fault(
             ("control", "steps"),
@@ -147,6 +150,11 @@ def plant_faults(settings: Settings) -> Iterator[Fault]:
 
 def _is_tiered(settings: Settings, control: Control) -> bool:
     return control.steps is None and bool(settings.feeders or settings.gas)
+
+
+def _grid_size(settings: Settings, control: Control) -> int:
+    length, steps = _length_and_steps(settings, control)
+    return len(tiered_steps(control.period, length)[0]) if _is_tiered(settings, control) else steps
 
 
 def _length_and_steps(settings: Settings, control: Control) -> tuple[float, int]:

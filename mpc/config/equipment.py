@@ -94,6 +94,13 @@ def with_usual_draws(schedule: Schedule) -> Schedule:
     return replace(schedule, constants=constants)
 
 
+def idle_users(settings: Settings) -> Iterator[Fault]:
+    """A warning: with nothing to earn, a plan has no reason to make gas."""
+    users = settings.gas.users.values() if settings.gas else ()
+    if users and not settings.objective.track and all(x.price == x.demand == 0 for x in users):
+        yield Fault(("gas", "users"), "gas earns nothing; give a user a `price` or a `demand`")
+
+
 def works_faults(settings: Settings, schedule: Schedule) -> Iterator[Fault]:
     network = schedule.network
     for at, (name, store) in enumerate(settings.stores.items()):

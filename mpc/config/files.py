@@ -12,7 +12,7 @@ from mpc.errors import InputError
 from mpc.inputs.document import Document
 from mpc.inputs.tables import Table, TableOptions, join_tables, read_table
 
-_SECTIONS_WITH_FILES = ("series", "forecast")
+_SECTIONS_WITH_FILES = ("series", "forecast", "lab")
 
 
 class TableFile(TableOptions):

@@ -123,15 +123,16 @@ def _yields(settings: Settings) -> Iterator[Fault]:
 
 
 def _bare_numbers(data: dict[str, Any], sources: list[Source]) -> Iterator[Fault]:
-    """One that lacks a unit, where all of its kind that have one are not in the base unit."""
-    places: dict[Dimension, list[Location]] = {}
-    for source in sources:
-        places.setdefault(source.dimension, []).append(source.location)
-    places[units.TIME] = [("control", "period"), ("control", "horizon")]
+    """One that lacks a unit, where its kind, in the file or the section, has other units."""
+    times: list[Location] = [("control", "period")]
     for section in (("pumps",), ("gas", "users")):
-        places[units.TIME] += [(*section, x, "min_run") for x in at_location(data, section) or ()]
+        times += [(*section, name, "min_run") for name in at_location(data, section) or ()]
+    places: dict[tuple[Dimension, str], list[Location]] = {(units.TIME, ""): times}
+    for source in sources:
+        for within in ("", str(source.location[0])):
+            places.setdefault((source.dimension, within), []).append(source.location)
     has_units = not any(_is_bare(tank.get("volume")) for tank in data["tanks"].values())
-    for dimension, locations in places.items():
+    for (dimension, _), locations in places.items():
         texts = {at: x for at in locations if isinstance(x := at_location(data, at), str)}
         spelt = {units.split_quantity(text)[1] for text in texts.values()} - {""}
         is_foreign = bool(spelt) and not any(_is_base(unit, dimension) for unit in spelt)

@@ -21,7 +21,7 @@ from mpc.config.build import (
 from mpc.config.channels import Source, build_schedule, channel_sources
 from mpc.config.daemon import signal_faults
 from mpc.config.doubts import doubts
-from mpc.config.equipment import with_usual_draws, works_faults
+from mpc.config.equipment import idle_users, with_usual_draws, works_faults
 from mpc.config.faults import Fault, Location, schema_faults
 from mpc.config.files import SeriesSection
 from mpc.config.implausible import implausible
@@ -37,7 +37,14 @@ from mpc.config.salvage import Salvage, salvage
 from mpc.config.schema import Settings
 from mpc.config.section import suggestion
 from mpc.config.sensing import estimation_faults
-from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults, with_densities
+from mpc.config.signals import (
+    Signal,
+    guard_faults,
+    misspelt_guards,
+    plant_signals,
+    tag_faults,
+    with_densities,
+)
 from mpc.config.species import species_faults, species_of, with_species
 from mpc.config.truth import simulator_faults
 from mpc.config.water import water_faults
@@ -161,9 +168,11 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
     channels = [source for group in sources.values() for source in group]
     warnings = (
-        *implausible(data, settings, model, channels, table),
         *doubts(data, settings, table),
+        *implausible(data, settings, model, channels, table),
         *idle_species(settings, model),
+        *idle_users(settings),
+        *misspelt_guards(settings.guards, signals),
         *hinted_bases,
     )
     notes = (*_messages(document, warnings), *(table.notes(used) if table else ()))

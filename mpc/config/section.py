@@ -5,6 +5,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -130,12 +131,12 @@ def refuse_other_keys(written: dict[str, Any], keys: Collection[str]) -> None:
 
 def quantity_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[float, quantity_of(TIME)]`."""
-    return PlainValidator(lambda written: read_quantity(written, dimension, sign))
+    return PlainValidator(partial(read_quantity, dimension=dimension, sign=sign))
 
 
 def value_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[Value, value_of(FLOW)]`."""
-    return PlainValidator(lambda written: read_value(written, dimension, sign))
+    return PlainValidator(partial(read_value, dimension=dimension, sign=sign))
 
 
 class Weighed(Section):

@@ -1,6 +1,7 @@
 """The names under which the plant and the controller exchange values, as tags or log columns."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from enum import Enum, auto
 from math import nan
 from typing import NamedTuple
@@ -43,9 +44,12 @@ class Signal(NamedTuple):
     role: Role
     dimension: units.Dimension = units.DIMENSIONLESS
     density: float | None = None
+    capacity: float | None = None
 
     def factor_of(self, unit: str) -> float:
         """From a tag's or a column's unit to base units."""
+        if self.capacity and unit.strip() == "%":
+            return self.capacity / 100
         return units.unit_factor(unit, self.dimension, self.density)
 
 
@@ -63,8 +67,10 @@ def plant_signals(
         signals[f"{name}.actual"] = Signal(Role.ACTUAL, dimension)
         signals[f"{name}.enable"] = Signal(Role.ENABLE)
     signals |= dict.fromkeys(model.pumps.signals, Signal(Role.PUMP))
-    for name, dosed in zip(model.stores.signals, model.stores.dosed, strict=True):
-        signals[name] = Signal(Role.STORE, units.MASS if dosed >= 0 else units.VOLUME)
+    stores = model.stores
+    for name, dosed, size in zip(stores.signals, stores.dosed, stores.capacity, strict=True):
+        dimension = units.MASS if dosed >= 0 else units.VOLUME
+        signals[name] = Signal(Role.STORE, dimension, capacity=float(size))
     signals |= {"permit": Signal(Role.PERMIT), "heartbeat": Signal(Role.HEARTBEAT)}
     for guard in guards:
         signals.setdefault(guard.signal, Signal(Role.GUARD, _dimension_of(guard)))
@@ -100,6 +106,16 @@ def guard_faults(guards: Iterable[Guard], signals: Mapping[str, Signal]) -> Iter
             yield Fault(
                 ("guards", at, "until"), f"the guard would end as it began; give one at {side}"
             )
+
+
+def misspelt_guards(guards: Iterable[Guard], signals: Mapping[str, Signal]) -> Iterator[Fault]:
+    """Warnings. A guard may watch any tag, so only a near miss of a known signal shows."""
+    known = [name for name, x in signals.items() if x.role in (Role.STATE, Role.GAS, Role.STORE)]
+    for at, guard in enumerate(guards):
+        close = get_close_matches(guard.signal, known[:1000], n=1, cutoff=0.9)
+        if close and signals[guard.signal].role is Role.GUARD:
+            message = f"the model has no {guard.signal!r}; is it meant to be {close[0]!r}?"
+            yield Fault(("guards", at, "signal"), message)
 
 
 def _dimension_of(guard: Guard) -> units.Dimension:

@@ -20,6 +20,7 @@ _RESERVED = frozenset(
     (
         *("water", "flow", "biogas", "level", "inflow", "feed", "growth", "column", "power"),
         *("on", "loading", "retention", "move", "price", "cost", "demand", "density"),
+        *("volume", "initial", "streams", "overflow", "reactions", "time", "min", "max"),
     )
 )
 _NAME = re.compile(r"(?!max_)[^\W\d_][\w-]*(?<!_in)(?<!_out)")

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import prod
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, field_validator, model_validator
 
 from mpc.config.section import (
     Column,
@@ -38,6 +38,13 @@ class Strength(Weighed):
     cod: _Measured = None
     degradable: _Share = None
     cod_per_vs: Annotated[float | None, quantity_of(units.DIMENSIONLESS, Sign.POSITIVE)] = None
+
+    @field_validator("solids", mode="before")
+    @classmethod
+    def _has_a_unit(cls, written: Any) -> Any:
+        if isinstance(written, str) and not units.split_quantity(written)[1]:
+            raise ValueError(f"write {written}% or {written} g/L, whichever is meant")
+        return written
 
     @model_validator(mode="after")
     def _has_one_measure(self) -> Self:

@@ -136,6 +136,10 @@ def dimension_of(text: str | float, among: Sequence[Dimension]) -> Dimension | N
     raise _wrong_dimension(unit, among)
 
 
+def usual_units(dimension: Dimension) -> str:
+    return _EXAMPLES.get(dimension, dimension.unit)
+
+
 def is_unit(text: str) -> bool:
     """Whether the text spells a known unit, of any dimension."""
     try:
@@ -237,7 +241,7 @@ def _factor(unit: str, dimension: Dimension) -> float | None:
 def _wrong_dimension(unit: str, wanted: Sequence[Dimension]) -> ValueError:
     found = next((kind for kind in _EXAMPLES if _factor(unit, kind) is not None), None)
     names = " or ".join(f"a {kind.name}" for kind in wanted)
-    examples = "; or ".join(_EXAMPLES.get(kind, kind.unit) for kind in wanted)
+    examples = "; or ".join(map(usual_units, wanted))
     problem = f"measures a {found.name}, not {names}" if found else f"does not measure {names}"
     remedy = _REMEDIES.get((found, wanted[0])) if found else None
     return ValueError(f"the unit {unit!r} {problem}; {remedy or f'use a unit such as {examples}'}")

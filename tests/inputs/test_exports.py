@@ -90,3 +90,24 @@ def test_log_takes_units_in_capitals():
     folder = EXPORTS / "log-unit-dropped"
     gas = load_recording(folder / "plant.yaml", folder / "log.csv").log.measured["biogas"]
     assert_allclose(gas[1:4], 24 * np.array([39, 41, 43]))
+
+
+def test_share_of_the_solids_is_doubted_and_can_be_said(tmp_path):
+    assert "any sludge" in load_config(EXPORTS / "percent-vs-of-ts/plant.yaml").notes[0]
+    strength = "{solids: {column: TS}, volatile: {column: VS}}"
+    config = changed(tmp_path, "percent-vs-of-ts", "{column: VS}", strength)
+    assert (channel(config, "d.substrate_in", [0]), config.notes) == (pytest.approx([41]), ())
+
+
+def test_log_gives_the_flow_and_the_series_the_price():
+    folder = EXPORTS / "price-file-beside-log"
+    recording = load_recording(folder / "plant.yaml", folder / "log.csv")
+    times = recording.log.times[:4]
+    assert_allclose(channel(recording.config, "d.water_in", times), FLOWS)
+    assert_allclose(channel(recording.config, "price", times), 0.9)
+
+
+def test_prices_that_end_before_the_log_are_a_warning():
+    folder = EXPORTS / "price-outside-log"
+    notes = load_recording(folder / "plant.yaml", folder / "log.csv").notes
+    assert any("price.csv" in note and "do not meet" in note for note in notes), notes

@@ -83,6 +83,8 @@ def plan_runs(
 def _ship(config: Config, blobs: dict[str, bytes]) -> dict[str, Shipped]:
     tables = {}
     for location, file in table_files(config.document).items():
+        if location[0] == "lab":  # Only a live plant reads it.
+            continue
         key = ".".join(map(str, location))
         try:
             content = (config.path.parent / file).read_bytes()
