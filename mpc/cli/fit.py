@@ -6,18 +6,12 @@ from typing import Annotated
 import typer
 
 from mpc.cli import common
+from mpc.cli.replay import DataArgument
 
 
 def fit(
     config: common.ConfigArgument,
-    data: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="DATA...",
-            help="The plant's logs, such as a historian's export and the lab's sheet.",
-            show_default=False,
-        ),
-    ],
+    data: DataArgument,
     until: Annotated[
         str | None,
         typer.Option(

@@ -7,7 +7,7 @@ from typing import Any
 from mpc.cli import common
 from mpc.config.load import Config
 from mpc.optimize.reading import EXACT
-from mpc.reports.pages.numbers import number
+from mpc.reports.pages.numbers import change, number
 from mpc.workflows.planning import PlanResult
 
 _MOST_LISTED = 24
@@ -79,6 +79,9 @@ def _design_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
     yield "Build", listed("pipes")
     yield "Cost", number(summary["cost"])
+    if without := summary["baseline_objective"]:
+        gain = change(summary["objective"], without)
+        yield "Gain", f"{gain} on {number(without, 7)}, the objective with nothing built"
     if summary["relaxed_pipes"] != summary["pipes"]:
         yield "Relaxed choice", listed("relaxed_pipes")
     if not summary["complete"]:

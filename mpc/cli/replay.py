@@ -8,8 +8,12 @@ import typer
 from mpc.cli import common
 
 DataArgument = Annotated[
-    Path,
-    typer.Argument(metavar="DATA", help="The plant's log: CSV, TSV or xlsx.", show_default=False),
+    list[Path],
+    typer.Argument(
+        metavar="DATA...",
+        help="The plant's logs, such as a historian's export and the lab's sheet.",
+        show_default=False,
+    ),
 ]
 
 
@@ -18,7 +22,7 @@ def replay(
     data: DataArgument,
     start: Annotated[
         str | None,
-        typer.Option("--from", metavar="TIME", help="Score from this date or day on."),
+        typer.Option("--from", metavar="TIME", help="Judge from this date or day on."),
     ] = None,
     out: common.OutOption = None,
     solver: common.SolverOption = None,
@@ -30,7 +34,7 @@ def replay(
     from mpc.workflows import replay as workflow
     from mpc.workflows.recording.recording import load_recording
 
-    recording = load_recording(config, data)
+    recording = load_recording(config, *data)
     recording = replace(recording, config=recording.config.with_solver(solver))
     for line in recording.notes:
         common.note(line)

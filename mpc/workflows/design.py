@@ -6,10 +6,11 @@ import numpy as np
 
 from mpc.config.faults import Fault
 from mpc.config.load import Config
-from mpc.errors import InputError
+from mpc.errors import GradostatError, InputError
 from mpc.model.arrays import Flags, Indices
 from mpc.optimize.collocation import Grid
 from mpc.optimize.continuous import ContinuousPlanner
+from mpc.optimize.situation import Situation
 from mpc.optimize.switching.search import Watcher, search
 from mpc.optimize.switching.switchable import Switchable
 from mpc.optimize.switching.trials import Trials
@@ -53,7 +54,19 @@ def design(
         "candidates": (built(found.setting) + 1).tolist(),
         "cost": float(model.candidates.cost[built(found.setting)].sum()),
         "complete": found.complete,
+        "baseline_objective": _unbuilt_objective(config, planner, situation),
     }
     if not trajectory:
         summary |= steady_summary(config, found.plan)
     return PlanResult(summary, config, found.plan)
+
+
+def _unbuilt_objective(
+    config: Config, planner: ContinuousPlanner, situation: Situation
+) -> float | None:
+    """With nothing built and every pump off. None if the plant does not work so."""
+    try:
+        config.require_working_plant()
+        return planner.plan(situation).objective
+    except GradostatError:
+        return None

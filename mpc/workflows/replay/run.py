@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpc.config.forecast import ForecastSection
+from mpc.config.load import Config
 from mpc.control.estimator.tuning import lab_delays
 from mpc.control.loop import Loop
 from mpc.control.supervisor import Outcome, StepFailed
@@ -25,7 +27,8 @@ def replay(
     recording: Recording, start: float | None = None, on_step: Callable[[], object] | None = None
 ) -> Replay:
     """The estimator runs through the whole log, so that it has settled by `start`."""
-    config, log = recording.config, recording.log
+    config, log = _as_run_then(recording.config), recording.log
+    recording = replace(recording, config=config)
     start = float(log.times[0]) if start is None else start
     if start > recording.table.times[-1]:
         raise InputError(f"--from lies after the log, which runs from {recording.span()}")
@@ -40,6 +43,25 @@ def replay(
         return _take_over(result, Past(recording, watched), on_step or (lambda: None))
     except SimulationError as error:
         raise GradostatError(f"the model cannot follow this log: {error}; run `fit`") from None
+
+
+def _as_run_then(config: Config) -> Config:
+    """Past the log's end a plant with stores expects its last week again, not its last row."""
+    schedule, horizon = config.model.schedule, config.horizon()
+    if not len(config.model.stores):
+        return config
+    rows = len(schedule.times)
+    cycle = next((n for days in (7, 1) if 0 < (n := round(days / horizon.period)) <= rows), rows)
+    more = np.arange(round(horizon.edges[-1] / horizon.period))
+    schedule = replace(
+        schedule,
+        times=np.r_[schedule.times, schedule.times[-1] + horizon.period * (1 + more)],
+        table=np.r_[schedule.table, schedule.table[rows - cycle + more % cycle]],
+    )
+    settings = config.settings
+    if config.model.stores.must_take.any() and not config.document.data.get("forecast"):
+        settings = settings.model_copy(update={"forecast": ForecastSection(method="daily")})
+    return replace(config, settings=settings, model=replace(config.model, schedule=schedule))
 
 
 class _NoPlanner:
@@ -82,8 +104,10 @@ def _watch(
 def _take_over(result: Replay, past: Past, on_step: Callable[[], object]) -> Replay:
     log, config = result.recording.log, result.recording.config
     plant = Rerun(past)
-    # Here every decision is followed, whichever of them the real plant has tags for.
-    config = replace(config, settings=config.settings.model_copy(update={"opcua": None}))
+    # Every decision is followed, whichever have tags, and the series' files are in the schedule.
+    config = replace(
+        config, settings=config.settings.model_copy(update={"opcua": None}), table=None
+    )
     loop, outcomes = Loop(config, plant, active=True), list(result.outcomes)
     loop.restore(past.watched.memory)
     for step in past.steps:
