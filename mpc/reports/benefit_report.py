@@ -36,10 +36,9 @@ def benefit_facts(summary: Summary, outline: PlantOutline) -> Iterator[Fact]:
     theirs, days = summary[f"baseline_net_{summary['gain_of']}"], summary["days"]
     share = f"{change(theirs + gain, theirs, 1)} on the operators' {money(theirs, unit)}"
     yield Fact(
-        "Estimated gain",
+        f"Estimated gain in {duration(days)}",
         money(_rough(gain), unit, "+"),
-        f"likely {money(_rough(low), None, '+')} to {money(_rough(high), None, '+')} in "
-        f"{duration(days)}; {share}",
+        f"likely {money(_rough(low), None, '+')} to {money(_rough(high), None, '+')}; {share}",
         "good" if low > 0 else "warning" if gain < 0 else "",
     )
     split = "by the model"

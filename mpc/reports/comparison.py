@@ -56,7 +56,9 @@ def comparison_facts(summary: Summary, outline: PlantOutline, rival: str) -> Ite
     if outline.holder:
         ours, other = _both(summary, "flared")
         tone = _tone(other, ours) if abs(ours - other) > 0.002 * summary["biogas"] else ""
-        yield Fact("Flared", f"{ours:z,.0f} {gas}", f"against {theirs} {other:z,.0f} {gas}", tone)
+        yield Fact(
+            "Flared", f"{ours:z,.0f} {gas}", f"against {theirs} {other:z,.0f}\xa0{gas}", tone
+        )
     yield from _health(summary, outline, theirs)
 
 

@@ -27,8 +27,8 @@ def amount(value: float, unit: tuple[str, float], *, bare: bool = False, digits:
 
 
 def money(value: float, currency: str | None, sign: str = "") -> str:
-    text = f"{value:{sign}z,.{0 if abs(value) >= 100 or not value else 2}f}"
-    return f"{text} {currency}" if currency else text
+    text = f"{value:{sign}z,.{0 if abs(value) >= 20 or not value else 2}f}"
+    return f"{text}\xa0{currency}" if currency else text
 
 
 def energy(kilowatt_hours: float) -> str:

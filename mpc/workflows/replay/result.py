@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpc.control.forecast import knowledge_of_future
+from mpc.control.supervisor import Alarm
 from mpc.model.arrays import Floats
 from mpc.reports.benefit_report import benefit_facts, benefit_notices, benefit_sections
 from mpc.reports.pages.numbers import amount, number
@@ -35,6 +36,8 @@ class Replay:
     """Empty for a period that does not count."""
     outliers: Counter[str]
     distrusted: Counter[str]
+    alarms: Counter[str] = field(default_factory=Counter)
+    """In how many periods each stood under the controller."""
     benefit: Benefit | None = None
     """None if the config decides nothing."""
 
@@ -58,6 +61,7 @@ class Replay:
             "errors": scoring.scores_json(self._scores),
             "outliers": dict(self.outliers),
             "distrusted": dict(self.distrusted),
+            "alarms": dict(self.alarms),
             "advice": advice,
             "knew_future": False,
             "benefit": self.benefit.summary if self.benefit else None,
@@ -123,6 +127,11 @@ class Replay:
     def _notices(self) -> Iterator[Notice]:
         if self.benefit:
             yield from benefit_notices(self.benefit.summary, self._outline)
+            if (doubted := self.alarms[Alarm.UNEXPLAINED] / len(self.benefit.steps)) > 0.1:
+                yield Notice(
+                    f"For {doubted:.0%} of the time the model could not explain the measurements.",
+                    "The controller then lets no feed rise, and gains less.",
+                )
         if (score := self._scores.get("biogas")) and score.ratio > 1:
             text = "Calibrate it with `gradostat fit` before you trust these figures."
             yield Notice("The model predicts the gas worse than “same as yesterday”.", text)

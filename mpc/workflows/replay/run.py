@@ -110,8 +110,11 @@ def _take_over(result: Replay, past: Past, on_step: Callable[[], object]) -> Rep
     )
     loop, outcomes = Loop(config, plant, active=True), list(result.outcomes)
     loop.restore(past.watched.memory)
+    alarms = Counter[str]()
     for step in past.steps:
-        outcomes[step] = loop.step(float(log.times[step])).outcome
+        record = loop.step(float(log.times[step]))
+        outcomes[step] = record.outcome
+        alarms.update(record.alarms.keys())
         plant.advance()
         on_step()
-    return replace(result, outcomes=outcomes, benefit=benefit_of(past, plant))
+    return replace(result, outcomes=outcomes, alarms=alarms, benefit=benefit_of(past, plant))
