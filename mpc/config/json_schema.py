@@ -55,7 +55,19 @@ def schema_text() -> str:
     definitions = {"Column": _COLUMN}
     top = _section(Settings, definitions)
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "gradostat-mpc config"}
-    return json.dumps(head | top | {"definitions": definitions}, indent=1) + "\n"
+    return _lines(head | top | {"definitions": definitions}) + "\n"
+
+
+def _lines(node: Any, indent: str = "", under: str = "") -> str:
+    """JSON with one line for each key of the config."""
+    if not (isinstance(node, dict) and node):
+        return json.dumps(node)
+    inner, has_keys = f"{indent}  ", under.lower().endswith("properties")
+    lines = (
+        f"{inner}{json.dumps(key)}: {json.dumps(x) if has_keys else _lines(x, inner, key)}"
+        for key, x in node.items()
+    )
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
 def _section(section: type[BaseModel], definitions: Schema) -> Schema:

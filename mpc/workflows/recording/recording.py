@@ -16,11 +16,11 @@ from mpc.config.aims import Control
 from mpc.config.columns import samples, unit_doubts
 from mpc.config.estimator import EVERY_METER
 from mpc.config.faults import schema_faults
-from mpc.config.files import has_series_at_hand, read_files
+from mpc.config.files import SeriesSection, has_series_at_hand, table_files
 from mpc.config.forecast import ForecastSection
 from mpc.config.load import Config, build_config
 from mpc.config.references import columns_used
-from mpc.config.schema import SeriesSection
+from mpc.config.repeating import laid_out
 from mpc.config.section import Column
 from mpc.config.signals import Role
 from mpc.control.estimator.tuning import REAL_SENSOR_NOISE
@@ -98,7 +98,7 @@ def load_recording(config_path: Path, *log_paths: Path) -> Recording:
     """Several logs may each have their own times. Raises InputError with the faults of any file."""
     document = read_document(config_path)
     options, log_path = _table_options(document), log_paths[0]
-    tables = [read_table(path, options, section="log") for path in log_paths]
+    tables = [_read_log(document, path) for path in log_paths]
     tables = [_in_plant_time(x) if tabular.is_journal_export(x) else x for x in tables]
     table = join_tables(tables)
     config = _with_series(document, table)
@@ -152,10 +152,18 @@ def load_recording(config_path: Path, *log_paths: Path) -> Recording:
     return Recording(config, log, table, log_paths, options.timezone, tuple(dict.fromkeys(notes)))
 
 
-def _table_options(document: Document) -> TableOptions:
-    """The `log` section's keys, with the `series` section's where it has none."""
+def _read_log(document: Document, path: Path) -> Table:
+    """The lab's sheet has its own keys."""
+    sheet = table_files(document).get(("lab", "file"))
+    is_sheet = sheet and (document.path.parent / sheet).resolve() == path.resolve()
+    section = "lab" if is_sheet else "log"
+    return read_table(path, _table_options(document, section), section=section)
+
+
+def _table_options(document: Document, own: str = "log") -> TableOptions:
+    """The section's `own` keys, with the `series` section's where it has none."""
     options: dict[str, Any] = {}
-    for name in ("series", "log"):
+    for name in ("series", own):
         section = document.data.get(name)
         if isinstance(section, dict):
             keys = {k: v for k, v in section.items() if k in TableOptions.model_fields}
@@ -189,9 +197,10 @@ def _with_series(document: Document, table: Table) -> Config:
     with suppress(ValidationError):
         folder = {"folder": document.path.parent}
         section = SeriesSection.model_validate(document.data["series"], context=folder)
-        series = read_files(section.files, section, "series")
+        series = section.read()
         if not all(map(series.has, used)) and any(map(table.has, used)):
-            series = join_tables([table, series])
+            repeats = [False, all(section.repeats)]
+            series = join_tables(laid_out([table, series], repeats, [None, section.zone]))
         return build_config(document.path, document, series)
     return build_config(document.path, document)  # It names the faults of the section.
 
