@@ -10,13 +10,17 @@ from mpc.errors import InputError
 from mpc.inputs.document import read_document
 
 DEFAULT_EXAMPLE = "four-tanks"
+_IN_A_FOLDER = "plant.yaml"
+"""The config of an example that has a folder of its own, whose tables all belong to it."""
 
 
 def example_paths() -> dict[str, Path]:
     """By name. A wheel holds them inside the package, a checkout beside it."""
     package = Path(__file__).parents[1]
     folder = package / "examples" if (package / "examples").is_dir() else package.parent / "configs"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    paths = {path.stem: path for path in folder.glob("*.yaml")}
+    paths |= {path.parent.name: path for path in folder.glob(f"*/{_IN_A_FOLDER}")}
+    return dict(sorted(paths.items()))
 
 
 def example_path(name: str) -> Path:
@@ -40,7 +44,10 @@ def copy_example(name: str, target: Path) -> list[Path]:
     """Write the example as `target` with its tables beside it: all of them, or none."""
     source = example_path(name)
     contents = {target: source.read_bytes()}
-    for file in table_files(read_document(source)).values():
+    files = [*table_files(read_document(source)).values()]
+    if source.name == _IN_A_FOLDER:
+        files += sorted(Path(path.name) for path in source.parent.glob("*.csv"))
+    for file in files:
         table, copy = (source.parent / file).read_bytes(), target.parent / file
         if copy == target:
             raise InputError(f"{target} is the name of the example's series; give another")

@@ -25,7 +25,7 @@ def takings_facts(
     if outline.users and "revenue_rate" in history:
         unread = [user.name for user in outline.users if f"{user.signal}.actual" not in history]
         how = (
-            f"if {' and '.join(unread)} ran as planned" if unread else "less starts and feed costs"
+            f"if {' and '.join(unread)} ran as planned" if unread else "after starts and feed costs"
         )
         yield Fact(f"Earned{span}", money(total(column("revenue_rate")), outline.currency), how)
     elif np.nanstd(np.r_[1.0, column("price")]) > 0 and np.nansum(column("price")):

@@ -6,7 +6,7 @@ from math import isfinite, isnan
 import numpy as np
 
 from mpc.reports.pages.cards import Gauge
-from mpc.reports.pages.numbers import spoken, spoken_signal
+from mpc.reports.pages.numbers import number, spoken, spoken_signal
 from mpc.reports.pages.page import Fact, Tone
 from mpc.reports.status.outlook import Outlook
 
@@ -21,9 +21,12 @@ def digester_gauges(outlook: Outlook) -> list[Gauge]:
 
 
 def health_fact(gauges: list[Gauge]) -> Fact:
-    worst = max(gauges, key=lambda gauge: (_GRAVITY.index(gauge.tone), gauge.share))
+    known = [gauge for gauge in gauges if gauge.tone]
+    worst = max(known or gauges, key=lambda gauge: (_GRAVITY.index(gauge.tone), gauge.share))
     verdict = {"good": "within limits", "": "not known", "warning": "near a limit"}
-    detail = f"{worst.name}: {worst.value}" if worst.tone else f"no value for {worst.name}"
+    detail = f"{worst.name}: {worst.value}" if worst.tone else f"{worst.name}: not read"
+    if known and (unknown := [gauge.name for gauge in gauges if not gauge.tone]):
+        detail += f". {unknown[0]}: not read"
     return Fact("Digesters", verdict.get(worst.tone, "past a limit"), detail, worst.tone)
 
 
@@ -48,7 +51,7 @@ def _limited_states(outlook: Outlook) -> Iterator[Gauge]:
             value = outlook.value(state)
             detail = f"The limit is {outlook.amount(limit, state)}."
             if isfinite(spread := 2 * outlook.value(f"{state}.sd")) and spread > 0.02 * limit:
-                detail += f" Estimated, ± {outlook.amount(spread, state, bare=True)}."
+                detail += f" Estimated, ± {number(spread / outline.unit(state).size, 2)}."
             measured, when = _latest(outlook, f"{state}.measured")
             if abs(measured - value) > 0.01 * limit or (isnan(value) and when):
                 detail += f" Last read {outlook.amount(measured, state, bare=True)}, at {when}."

@@ -169,7 +169,7 @@ def _figures(outlook: Outlook) -> Figures:
     outline, history, plan = outlook.outline, outlook.history, outlook.plan
     ahead = max(outlook.last.time - history.times[0], _LEAST_PERIODS_AHEAD * outline.period)
     if outline.draws:
-        ahead = max(1.5, _LEAST_PERIODS_AHEAD * outline.period)
+        ahead = max(1.2, _LEAST_PERIODS_AHEAD * outline.period)
         history = History(rows=(row for row in history if row.time >= outlook.last.time - ahead))
     past = Trace.periodic(history, history.times - history.times[-1], outline.period)
     future = plan_trace(outline, plan, until=ahead) if plan else None

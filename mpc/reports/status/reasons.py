@@ -35,10 +35,10 @@ class Reasons:
 
     def of_draw(self, at: int) -> str:
         draw = self._outline.draws[at]
-        low, high = self._conditions.draw_min[0, at], self._conditions.draw_max[0, at]
+        low, high = (self._outlook.value(f"{draw.signal}.{side}") for side in ("min", "max"))
         if high == 0 and (guard := self._standing_guard(draw)):
             return f"Stopped by the guard on {guard}."
-        if low == high:
+        if low == high and self._conditions.draw_min[0, at] == self._conditions.draw_max[0, at]:
             return "It is in manual, or its limits leave no choice."
         sentences = self._of_feeder(draw, at) if draw.target else self._of_user(draw, at)
         return " ".join(islice(sentences, 2))
@@ -61,24 +61,25 @@ class Reasons:
                 yield f"{what} fetches {now} now, against a mean of {usual} over the next day."
             elif peak.start > 0:
                 yield f"The gas is saved for {self._hours(peak, draw.price)}."
-        elif peak and value and full is not None:
-            yield f"{what} fetches only {now}, but the holder has no room to keep all the gas."
-            yield f"It is to be full at {self._end_of(full)}."
-        elif peak and not value:
+        elif peak and value > 1.01 * draw.min_running:
+            yield f"{what} fetches only {now}, but there is more gas than the dear hours can use."
+        elif peak:
             hours = self._hours(peak, draw.price)
             yield f"{what} fetches only {now} now: the gas is saved for {hours}."
             if full is not None and self._plan.edges[full] < peak.end:
                 yield f"The holder is to be full at {self._end_of(full)}."
+            elif value:
+                yield "It stays on at its least load."
         elif value:
             yield f"It uses the gas as it is made, at {now}."
-        if empty is not None and value < 0.999 * self._conditions.draw_max[0, at]:
+        if empty is not None and value < 0.999 * draw.most and prices[0] > mean:
             yield f"Held back by the holder, which is down to its least at {self._end_of(empty)}."
 
     def _of_feeder(self, draw: DrawOutline, at: int) -> Iterator[str]:
         flows, store = self._plan.draws[:, at], draw.source
-        mean, is_at_most = self._mean(flows), flows[0] >= 0.999 * self._conditions.draw_max[0, at]
+        mean, is_at_most = self._mean(flows), flows[0] >= 0.999 * draw.most
         if self._binds(f"{draw.name}.caution", 1e-9) is not None:
-            yield "It may not rise while the digester's state is in doubt."
+            yield "It may not rise while a reading is in doubt."
         if not is_at_most:
             yield from self._held_back(draw.target)
         full, empty = self._binds(f"{store}.full", _SOON), self._binds(f"{store}.empty", _SOON)
@@ -86,9 +87,11 @@ class Reasons:
             yield f"It makes room in {store}, which is full at {self._end_of(full)}."
         channel, prices = self._best_prices()
         peak = self._peak(prices)
-        gas_to_spare = self._binds("holder.full", _SOON / 2)
+        feeding = self._plan.draws[:, self._conditions.network.draws.is_feeder]
+        is_any_up = any(each[0] > (1 + _MARKED) * self._mean(each) for each in feeding.T)
+        gas_to_spare = None if is_any_up else self._binds("holder.full", _SOON / 2)
         if peak and flows[0] > (1 + _MARKED) * mean:
-            yield f"It feeds more now, to have the gas for {self._hours(peak, channel)}."
+            yield f"It feeds above its mean, to have the gas for {self._hours(peak, channel)}."
         elif flows[0] < (1 - _MARKED) * mean and empty != 0:
             if gas_to_spare is not None:
                 yield f"More gas has no room: the holder is full at {self._end_of(gas_to_spare)}."
@@ -109,7 +112,7 @@ class Reasons:
         doses = conditions.doses(plan.feeds)[:, at[0], at[1]]
         peak, mean = self._peak(conditions.price), self._mean(doses)
         if peak and doses[0] > (1 + _MARKED) * mean:
-            yield f"It doses more now, to have the gas for {self._hours(peak, 'price')}."
+            yield f"It doses above its mean, to have the gas for {self._hours(peak, 'price')}."
         elif peak and doses[0] < (1 - _MARKED) * mean:
             yield "The dose is kept for a time when its gas is worth more."
         if plan.feeds[0][at] >= 0.999 * conditions.highest_feed[0][at]:
