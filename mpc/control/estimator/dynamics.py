@@ -13,6 +13,9 @@ from mpc.model.reactions import TRACE
 
 _SUBSTEPS_PER_TIME_CONSTANT = 3
 _MOST_SUBSTEPS = 128
+# Where the stores' strengths can carry the level of the gas, the bias fades in so many days. Else
+# a high strength and a low bias would cancel each other, and both stay.
+_DAYS_OF_BIAS = 1.0
 
 Rows = list[ca.SX]
 """A column over the tanks for each species, or for each reaction."""
@@ -48,6 +51,7 @@ class Dynamics:
             grown = model.reactions.biomass[at]
             self._decay[grown] = ca.fmax(self._decay[grown], self._numbers[at]["decay"])
 
+        self._fading = 1 / _DAYS_OF_BIAS if layout.stores.size else 0.0
         self._exchange = self._exchanges()
         water = self._input("water") + sum(self._input_rows("pumped"))
         self._dilution = water / self._volume + ca.sum2(self._exchange)
@@ -74,8 +78,9 @@ class Dynamics:
             loss = self._dilution + self._decay[species] + self._taken(species, uptakes)
             gain = self._gain(species, eaten) + self._exchange @ level
             changes.append(self._free[species] * (gain - loss * level))
-        still = ca.SX(len(self._rows[self._layout.disturbances]) * self._layout.tanks, 1)
-        return ca.vertcat(*changes, still, self.gas_rate)
+        layout = self._layout
+        still = ca.SX((layout.bias - layout.state.stop) * layout.tanks, 1)
+        return ca.vertcat(*changes, still, -self._fading * self._rows[layout.bias], self.gas_rate)
 
     @cached_property
     def substep(self) -> ca.Function:
@@ -92,7 +97,8 @@ class Dynamics:
         uptakes = [(old * before[species] + new) / 2 for old, new, species in both]
         end = self._stage(length, uptakes, [(each + 1) / 2 for each in before], predicted)
         made = self._rows[layout.made] + length * self._gas_of(self._eaten(uptakes, end))
-        point = ca.vertcat(*end, *self._rows[layout.disturbances], made)
+        bias = self._rows[layout.bias] * ca.exp(-self._fading * length)
+        point = ca.vertcat(*end, *self._rows[layout.state.stop : layout.bias], bias, made)
         return ca.Function("substep", [*self.symbols, length], [ca.densify(point)], {"cse": True})
 
     def _input(self, name: str) -> ca.SX:

@@ -13,7 +13,7 @@ from mpc.config.load import Config
 from mpc.config.sensing import measured_kinds
 from mpc.control.estimate import CALM_SHARE, Estimate, Sample
 from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter
-from mpc.control.estimator.layout import Layout
+from mpc.control.estimator.layout import Layout, intermediates
 from mpc.control.estimator.tuning import Tuning, lab_delays
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
@@ -64,6 +64,7 @@ class Estimator:
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
         self._alone: Floats | None = None  # Where the model gets to with no correction.
+        self._forgets = not intermediates(model).any()
         self._time = 0.0
         self._reactions, self._activity = model.reactions, np.ones(model.reactions.speed.shape)
         self._fingerprint = _fingerprint(model, self._layout)
@@ -173,7 +174,7 @@ class Estimator:
     ) -> Correction:
         if self._belief is None:
             prior = self._filter.start(inputs, measured)
-            self._alone = prior.point
+            self._alone = prior.point if self._forgets else None
         elif not self._delays and time > self._time + SAME_TIME:
             return self._filter.step(self._belief, inputs, time - self._time, measured)
         else:
@@ -213,10 +214,10 @@ class Estimator:
         """Forget the disturbances when a sensor that had misled the filter jumps back.
 
         Filtered as usual, the jump would be a second disturbance that cancels the first, and both
-        would stay for good.
+        would stay for good. Not so with an intermediate: normal gas does not show that it is gone.
         """
         jumped = (np.abs(step.errors) > _JUMP * measured) & ~step.rejected
-        if self._belief is None or not jumped.any():
+        if self._belief is None or not (self._forgets and jumped.any()):
             return None
         before = self._filter.disturbances(self._belief)
         if not any((np.abs(each.shares) > CALM_SHARE * each.bound).any() for each in before):

@@ -28,6 +28,9 @@ _MOST_LOG_FACTOR = np.log(10.0)
 _COMMON = {"activity": 0.8, "feed": 0.5, "strength": 1.0, "bias": 0.5}
 # How many times the share by which a signal jumps the activity behind it may have jumped.
 _SUSPICION = 3.0
+# A sick reaction is unsteady, and its gas no longer follows the model. For each e-fold that it is
+# off, it wanders this many times more, and the gas says as much less.
+_UNREST = 3.0
 _FLOOR = 1e-3  # Of what is typical.
 # Even an exact sensor is compared with a prediction that has an integration error.
 LEAST_NOISE = 0.003
@@ -69,7 +72,13 @@ class KalmanFilter:
         self.propagator = Propagator(model, layout)
         self.blocks = blocks = self.propagator.blocks
         self._free, self._is_biomass = ~model.reactions.held, model.reactions.is_biomass[:, None]
+        self._is_raw = ~(self._is_biomass | intermediates(model)[:, None])
         self._suspects = intermediates(model)[model.reactions.consumes, None]
+        self._any_suspect = bool(self._suspects.any())
+        most = layout.column(activity=_MOST_LOG_FACTOR, feed=np.inf, strength=_MOST_LOG_FACTOR)
+        self._highest = most[layout.activity.start : layout.bias]
+        self._lowest = -self._highest
+        self._lowest[: len(model.reactions)] *= 1 + self._suspects  # These may all but stop.
         usual = model.schedule.mean()
         self._usual_inputs = layout.packed_inputs(usual, usual.lowest_feed)[0]
         self._usual_load = layout.base_load(self._usual_inputs)
@@ -139,7 +148,7 @@ class KalmanFilter:
         # Too little biomass is the one wrong start that the model never grows out of by itself.
         least = (unseen & self._is_biomass) * self._typical / 2
         sizes[layout.state] = np.maximum(sizes[layout.state], least)
-        doubt[layout.state][unseen & ~self._is_biomass] = _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE
+        doubt[layout.state][unseen & self._is_raw] = _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE
         covariance = self._spread(doubt * sizes)
         strikes, scatter = np.zeros(len(measured)), np.ones(len(measured))
         return Belief(point, covariance, 0.0, sizes, strikes, scatter, np.ones(len(layout.stores)))
@@ -195,6 +204,9 @@ class KalmanFilter:
         errors = measured - _signals(state, gas)
         sizes = _signals(state + self._floor, np.maximum(gas, belief.usual[layout.bias]))
         noise = (self._noise * sizes) ** 2
+        if self._any_suspect:
+            sickness = (np.maximum(-point[layout.activity], 0.0) * self._suspects).max(axis=0)
+            noise[layout.states :] *= (1 + _UNREST * np.append(sickness, sickness.max())) ** 2
 
         gas_covariance = slopes @ covariance @ slopes.mT
         doubt = np.concatenate(
@@ -292,6 +304,7 @@ class KalmanFilter:
         """(rows, tanks): what shares are shares of."""
         layout, sizes = self.layout, np.ones_like(point)
         sizes[layout.state] = point[layout.state] + self._floor
+        sizes[layout.activity] += _UNREST * np.abs(point[layout.activity]) * self._suspects
         sizes[layout.feed] = layout.base_load(inputs)
         sizes[layout.bias] = np.abs(self.propagator.gas(point)) + self._gas_floor
         return sizes
@@ -375,8 +388,8 @@ class KalmanFilter:
         layout, moved = self.layout, point + self.blocks.joined(change)
         # Not to 0 itself: a model without biomass would never grow any again.
         moved[layout.state] = np.maximum(moved[layout.state], 0.05 * point[layout.state])
-        for factors in (layout.activity, layout.strength):
-            moved[factors] = moved[factors].clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
+        factors = slice(layout.activity.start, layout.bias)
+        moved[factors] = np.minimum(np.maximum(moved[factors], self._lowest), self._highest)
         return moved
 
 

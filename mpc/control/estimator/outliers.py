@@ -19,7 +19,10 @@ def screen(
     A `wary` signal is too rare and too grave to wait for: it is believed at once if it is high,
     and so is the next sample, which may take it back.
     """
-    squares, gate = deviations**2, _FAR_DEVIATIONS**2 * np.maximum(scatter, 1.0)
+    squares, gate = (
+        deviations**2,
+        _FAR_DEVIATIONS**2 * np.where(wary, 1.0, np.maximum(scatter, 1.0)),
+    )
     far, absent = squares > gate, np.isnan(deviations)
     scatter = np.where(
         absent, scatter, scatter + (np.minimum(squares, gate / 2) - scatter) / _MEMORY

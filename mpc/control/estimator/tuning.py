@@ -11,10 +11,13 @@ from mpc.config.load import Config
 from mpc.config.sensing import disturbance_keys, drift_keys, measured_kinds
 from mpc.control.estimator.layout import intermediates
 from mpc.model.arrays import Flags, Floats
+from mpc.model.gradostat import Gradostat
 
 REAL_SENSOR_NOISE = 0.03
 # How far each wanders in 1 / mu_max, the time in which the plant itself can change.
 _DEFAULT_DRIFT = {"substrate": 0.03, "biomass": 0.01, "growth": 0.01, "feed": 0.01, "biogas": 0.005}
+# An intermediate is the small difference of two large rates, and what eats it is the frail link.
+_DRIFT_OF_INTERMEDIATE, _DRIFT_OF_ITS_EATER = 0.15, 0.05
 # In a day, since it is deliveries that change a store.
 _DRIFT_OF_STRENGTH = 0.03
 
@@ -42,19 +45,30 @@ class Tuning:
             next((x[key] for x in stated for key in (*keys, EVERY_METER) if key in x), otherwise)
             for keys in signals.items()
         ]
+        kinds = drift_keys(model)
         per_day = float(np.sqrt(np.median(model.reactions.speed, axis=1).min()))
         drifts = {kind: share * per_day for kind, share in _DEFAULT_DRIFT.items()}
         drifts["strength"] = _DRIFT_OF_STRENGTH
+        frail = frail_drifts(model)
+        drifts |= {k: x * per_day for k, x in frail.items() if section.drift.get(kinds[k]) is None}
         drifts |= {key: share for key, share in section.drift.items() if share is not None}
         bounds = DEFAULT_BOUNDS | section.bounds
         rare, grave = lab_delays(config), set(compress(model.species, intermediates(model)))
         return cls(
             np.array(noise),
-            {key: drifts.get(key, drifts[kind]) for key, kind in drift_keys(model).items()},
+            {key: drifts.get(key, drifts[kind]) for key, kind in kinds.items()},
             {key: bounds.get(key, bounds[kind]) for key, kind in disturbance_keys(model).items()},
             section.biogas == "mean",
             np.array([name in rare and kind in grave for name, kind in signals.items()]),
         )
+
+
+def frail_drifts(model: Gradostat) -> dict[str, float]:
+    """The default drifts of the intermediates, and of the reactions that consume them."""
+    species = intermediates(model)
+    eaters = compress(model.reactions.names, species[model.reactions.consumes])
+    drifts = dict.fromkeys(compress(model.species, species), _DRIFT_OF_INTERMEDIATE)
+    return drifts | dict.fromkeys(eaters, _DRIFT_OF_ITS_EATER)
 
 
 def lab_delays(config: Config) -> dict[str, float]:

@@ -59,7 +59,7 @@ def parameters_of(config: Config, gas_measured: bool, keep: Collection[str]) -> 
 
 
 def refits_initial(model: Gradostat) -> bool:
-    """In a chain of reactions, a state that does not suit the new numbers would look like illness."""
+    """With several reactions, a state that does not suit the new numbers looks like illness."""
     return len(model.reactions) > 1
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc.config.sensing import measured_kinds
 from mpc.control.estimator.kalman import LEAST_NOISE, KalmanFilter
-from mpc.control.estimator.tuning import Tuning
+from mpc.control.estimator.tuning import Tuning, frail_drifts
 from mpc.model.arrays import Floats
 from mpc.workflows.fit.experiment import Experiment
 
@@ -44,7 +44,9 @@ def tune(
     noisy = list(dict.fromkeys(kinds[seen].tolist()))
     drifts = np.array(list(start.drift.values()))
     best = np.r_[[max(start.noise[kinds == kind].max(), LEAST_NOISE) for kind in noisy], drifts]
-    least = np.r_[[LEAST_NOISE] * len(noisy), _LEAST_OF_DEFAULT * drifts]
+    # A healthy log has no need of what an upset will need.
+    frail = [key in frail_drifts(experiment.model) for key in start.drift]
+    least = np.r_[[LEAST_NOISE] * len(noisy), np.where(frail, 1, _LEAST_OF_DEFAULT) * drifts]
     most = np.r_[np.ones(len(noisy)), 1000 * drifts]
 
     def apply(numbers: Floats) -> tuple[dict[str, float], dict[str, float]]:
