@@ -11,7 +11,7 @@ from mpc.inputs import units
 EVERY_METER = "*"
 """Under `noise`: the share of every signal that has none of its own."""
 
-DEFAULT_BOUNDS = {"growth": 0.5, "feed": 0.3, "strength": 0.4, "biogas": 0.25}
+DEFAULT_BOUNDS = {"growth": 0.5, "feed": 0.3, "strength": 0.7, "biogas": 0.25}
 
 
 def _read_share(written: Any) -> float:

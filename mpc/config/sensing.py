@@ -42,9 +42,7 @@ def measured_kinds(model: Gradostat) -> dict[str, str]:
 
 def disturbance_keys(model: Gradostat) -> dict[str, str]:
     """The keys of `estimator.bounds` that this plant has, each with the one that it defaults to."""
-    keys = dict.fromkeys(model.reactions.names, "growth")
-    if model.schedule.is_set("base", 0.0).any() or not len(model.draws):
-        keys["feed"] = "feed"
+    keys = dict.fromkeys(model.reactions.names, "growth") | {"feed": "feed"}
     if model.network.fed_by.any():
         keys["strength"] = "strength"
     return keys | {"biogas": "biogas"}
@@ -53,7 +51,10 @@ def disturbance_keys(model: Gradostat) -> dict[str, str]:
 def drift_keys(model: Gradostat) -> dict[str, str]:
     """Likewise for `estimator.drift`."""
     kinds = ("biomass" if living else "substrate" for living in model.reactions.is_biomass)
-    return dict(zip(model.species, kinds, strict=True)) | disturbance_keys(model)
+    keys = dict(zip(model.species, kinds, strict=True)) | disturbance_keys(model)
+    if "strength" in keys and not model.schedule.is_set("base", 0.0).any():
+        del keys["feed"]  # All of it comes from the stores.
+    return keys
 
 
 def estimation_faults(

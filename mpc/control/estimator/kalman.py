@@ -82,6 +82,7 @@ class KalmanFilter:
         usual = model.schedule.mean()
         self._usual_inputs = layout.packed_inputs(usual, usual.lowest_feed)[0]
         self._usual_load = layout.base_load(self._usual_inputs)
+        self._usual_pumped = layout.pumped_load(self._usual_inputs)
         self._usual_inflow = (usual.deliveries[0] * model.stores.must_take)[layout.stores]
         self._typical = typical_state(model)
         self._floor = _FLOOR * self._typical
@@ -164,9 +165,12 @@ class KalmanFilter:
         # Rain swells what a works must take and thins it as much, which needs no more explaining.
         strength = self.strength(point)
         strength = np.maximum(strength, np.minimum(strength * belief.swelling, 1.0))
+        # The feeds are also judged together, since gas tells their sum far better than each.
+        more = point[layout.feed] + self._usual_pumped @ (strength - 1)
+        load = load + self._usual_pumped.sum(axis=2)
         activity = _share(np.expm1(point[layout.activity]), 1.0)
         shares = dict(zip(self._model.reactions.names, activity, strict=True)) | {
-            "feed": _share(point[layout.feed], load).ravel(),
+            "feed": _share(more, load).ravel(),
             "strength": _share(strength - 1, 1.0),
             "biogas": _share(bias, gas),
         }

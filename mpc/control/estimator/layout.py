@@ -93,6 +93,12 @@ class Layout:
         water, base = inputs[self.inputs["water"]], inputs[self.inputs["base"]]
         return water * base.reshape(-1, self.tanks) / self._network.volume
 
+    def pumped_load(self, inputs: Floats) -> Floats:
+        """(fed, tanks, stores): likewise, from each store."""
+        pumped = inputs[self.inputs["pumped"]].reshape(-1, self.tanks) / self._network.volume
+        contents = inputs[self.inputs["contents"]].reshape(self.state.stop, len(self.stores))
+        return contents[self.fed, None] * pumped.T
+
 
 def intermediates(model: Gradostat) -> Flags:
     """(species,): those that one reaction produces and another consumes, such as acids."""
