@@ -3,17 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator
 from math import ceil, inf, nan
-from typing import Any
 
 import numpy as np
 
 from mpc.config.aims import Control
-from mpc.config.channels import located_pipes
 from mpc.config.biology import biogas_unit, build_reactions, reaction_faults, reactions_of
-from mpc.config.references import WATER_KEYS
+from mpc.config.channels import located_pipes
 from mpc.config.equipment import build_draws, build_stores
 from mpc.config.faults import Fault
 from mpc.config.plant import FeedRange, Tank
+from mpc.config.references import WATER_KEYS
 from mpc.config.schema import Settings
 from mpc.model.gradostat import Candidates, Gradostat, Objective, Pumps, Target, Tier
 from mpc.model.horizon import Horizon, growing_steps, tiered_steps
@@ -23,6 +22,7 @@ from mpc.model.schedule import Schedule
 DEFAULT_STEPS = 48
 MAX_TANK_STEPS = 500_000
 WORKS_HORIZON = 7.0
+_LONGEST_TIERED = 3653.0
 
 
 def build_network(settings: Settings) -> Network:
@@ -117,7 +117,9 @@ def horizon_faults(settings: Settings, control: Control) -> Iterator[Fault]:
     tanks, unknowns = len(settings.tanks), len(settings.species) + max(len(settings.reactions), 1)
     size = ceil(tanks * unknowns / 3) + len(settings.feeders)
     periods = length / control.period
-    if periods < 1 - 1e-9:
+    if _is_tiered(settings, control) and length > _LONGEST_TIERED:
+        yield Fault(("control", "horizon"), "is over ten years; check its unit, or give `steps`")
+    elif periods < 1 - 1e-9:
         yield Fault(("control", "horizon"), "is shorter than the period; give at least one period")
     elif steps > periods * (1 + 1e-9):
         message = f"the horizon holds only {periods:g} periods; give at most that many steps"
@@ -129,12 +131,12 @@ def horizon_faults(settings: Settings, control: Control) -> Iterator[Fault]:
         else:
             message = "the first step is one period, so a longer horizon needs 2 steps or more"
             yield Fault(("control", "steps"), message)
-    elif steps * size > MAX_TANK_STEPS:
+    elif (steps := _grid_size(settings, control)) * size > MAX_TANK_STEPS:
         counted = "" if size == tanks else f", counted as {size} for all that is in them,"
         yield Fault(
             ("control", "steps"),
-            f"{tanks} tanks{counted} × {steps:,} steps is past the limit of {MAX_TANK_STEPS:,}; give at "
-            f"most {MAX_TANK_STEPS // size:,} steps, which then grow to fill the horizon",
+            f"{tanks} tanks{counted} × {steps:,} steps is past the limit of {MAX_TANK_STEPS:,}; "
+            f"give at most {MAX_TANK_STEPS // size:,} steps, which then grow to fill the horizon",
         )
 
 
@@ -148,6 +150,11 @@ def plant_faults(settings: Settings) -> Iterator[Fault]:
 
 def _is_tiered(settings: Settings, control: Control) -> bool:
     return control.steps is None and bool(settings.feeders or settings.gas)
+
+
+def _grid_size(settings: Settings, control: Control) -> int:
+    length, steps = _length_and_steps(settings, control)
+    return len(tiered_steps(control.period, length)[0]) if _is_tiered(settings, control) else steps
 
 
 def _length_and_steps(settings: Settings, control: Control) -> tuple[float, int]:

@@ -21,9 +21,10 @@ from mpc.config.build import (
 from mpc.config.channels import Source, build_schedule, channel_sources
 from mpc.config.daemon import signal_faults
 from mpc.config.doubts import doubts
-from mpc.config.equipment import with_usual_draws, works_faults
+from mpc.config.equipment import idle_users, with_usual_draws, works_faults
 from mpc.config.faults import Fault, Location, schema_faults
-from mpc.config.files import read_files
+from mpc.config.files import SeriesSection
+from mpc.config.implausible import implausible
 from mpc.config.money import find_currency
 from mpc.config.references import (
     column_faults,
@@ -33,10 +34,17 @@ from mpc.config.references import (
     works_name_faults,
 )
 from mpc.config.salvage import Salvage, salvage
-from mpc.config.schema import SeriesSection, Settings
+from mpc.config.schema import Settings
 from mpc.config.section import suggestion
 from mpc.config.sensing import estimation_faults
-from mpc.config.signals import Signal, guard_faults, plant_signals, tag_faults, with_densities
+from mpc.config.signals import (
+    Signal,
+    guard_faults,
+    misspelt_guards,
+    plant_signals,
+    tag_faults,
+    with_densities,
+)
 from mpc.config.species import species_faults, species_of, with_species
 from mpc.config.truth import simulator_faults
 from mpc.config.water import water_faults
@@ -136,7 +144,7 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
     if table is None and data.get("series") is not None:
         series = _validate(SeriesSection, data["series"], path, faults, ("series",))
         try:
-            table = read_files(series.files, series, "series") if series else None
+            table = series.read() if series else None
         except InputError as error:
             elsewhere += [document.fault(("series", "file"), fault) for fault in error.faults]
     unread = table is None and data.get("series") is not None
@@ -158,7 +166,15 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
         raise InputError(elsewhere + _messages(document, faults))
     model, sources, signals = plant
     used = list(dict.fromkeys(reference for _, reference in columns_used(data)))
-    warnings = (*doubts(data, settings, table), *idle_species(settings, model), *hinted_bases)
+    channels = [source for group in sources.values() for source in group]
+    warnings = (
+        *doubts(data, settings, table),
+        *implausible(data, settings, model, channels, table),
+        *idle_species(settings, model),
+        *idle_users(settings),
+        *misspelt_guards(settings.guards, signals),
+        *hinted_bases,
+    )
     notes = (*_messages(document, warnings), *(table.notes(used) if table else ()))
     return Config(path, document, settings, table, model, sources, signals, notes, currency)
 
@@ -186,7 +202,7 @@ def _build_plant(
 
     network = build_network(settings)
     sources = channel_sources(settings, network)
-    repeat = bool(settings.series and settings.series.repeat)
+    repeat = bool(settings.series and all(settings.series.repeats))
     schedule, of_values = build_schedule(sources, network, table, repeat)
     if table and table.origin and settings.series and settings.series.zone:
         clock = LocalClock(table.origin, find_zone(settings.series.zone))

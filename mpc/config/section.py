@@ -1,10 +1,11 @@
 """The building blocks of every config section: quantities, columns and files."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import Enum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -130,12 +131,12 @@ def refuse_other_keys(written: dict[str, Any], keys: Collection[str]) -> None:
 
 def quantity_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[float, quantity_of(TIME)]`."""
-    return PlainValidator(lambda written: read_quantity(written, dimension, sign))
+    return PlainValidator(partial(read_quantity, dimension=dimension, sign=sign))
 
 
 def value_of(dimension: Dimension, sign: Sign = Sign.NONNEGATIVE) -> PlainValidator:
     """For `Annotated[Value, value_of(FLOW)]`."""
-    return PlainValidator(lambda written: read_value(written, dimension, sign))
+    return PlainValidator(partial(read_value, dimension=dimension, sign=sign))
 
 
 class Weighed(Section):
@@ -170,6 +171,16 @@ def entries(data: Any, *location: str) -> Iterator[tuple[tuple[str | int, ...], 
     if isinstance(data, dict | list):
         for place in data if isinstance(data, dict) else range(len(data)):
             yield (*location, place), data[place]
+
+
+def at_location(data: Any, location: Iterable[str | int]) -> Any:
+    """What a raw document has there; None if it has nothing."""
+    for key in location:
+        try:
+            data = data[key]
+        except (LookupError, TypeError):
+            return None
+    return data
 
 
 def suggestion(wrong: str, known: Any) -> str:

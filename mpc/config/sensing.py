@@ -7,7 +7,6 @@ from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
 from mpc.config.faults import Fault, Location
 from mpc.config.log import log_dimension, refuse_flow_as_feed
 from mpc.config.section import suggestion
-from mpc.inputs import units
 from mpc.model.conditions import Channels
 from mpc.model.gradostat import Gradostat
 
@@ -43,9 +42,7 @@ def measured_kinds(model: Gradostat) -> dict[str, str]:
 
 def disturbance_keys(model: Gradostat) -> dict[str, str]:
     """The keys of `estimator.bounds` that this plant has, each with the one that it defaults to."""
-    keys = dict.fromkeys(model.reactions.names, "growth")
-    if model.schedule.is_set("base", 0.0).any() or not len(model.draws):
-        keys["feed"] = "feed"
+    keys = dict.fromkeys(model.reactions.names, "growth") | {"feed": "feed"}
     if model.network.fed_by.any():
         keys["strength"] = "strength"
     return keys | {"biogas": "biogas"}
@@ -54,7 +51,10 @@ def disturbance_keys(model: Gradostat) -> dict[str, str]:
 def drift_keys(model: Gradostat) -> dict[str, str]:
     """Likewise for `estimator.drift`."""
     kinds = ("biomass" if living else "substrate" for living in model.reactions.is_biomass)
-    return dict(zip(model.species, kinds, strict=True)) | disturbance_keys(model)
+    keys = dict(zip(model.species, kinds, strict=True)) | disturbance_keys(model)
+    if "strength" in keys and not model.schedule.is_set("base", 0.0).any():
+        del keys["feed"]  # All of it comes from the stores.
+    return keys
 
 
 def estimation_faults(
@@ -77,12 +77,31 @@ def estimation_faults(
     yield from _unknown(("log", "columns"), settings.log.columns, signals)
     for name, column in settings.log.columns.items():
         if name in signals and column.unit:
-            try:
-                refuse_flow_as_feed(name, signal := signals[name], column.unit)
-                dimension = log_dimension(settings.log, name, signal)
-                units.unit_factor(column.unit, dimension, signal.density)
-            except ValueError as error:
-                yield Fault(("log", "columns", name, "unit"), str(error))
+            signal = signals[name]._replace(
+                dimension=log_dimension(settings.log, name, signals[name])
+            )
+            yield from _unit_faults("log", name, signal, column.unit)
+    yield from _lab_faults(settings, signals, [*model.state_signals, *guarded])
+
+
+def _lab_faults(
+    settings: "Settings", signals: "dict[str, Signal]", sampled: list[str]
+) -> Iterator[Fault]:
+    contents = [f"{store}.{species}" for store in settings.stores for species in settings.species]
+    yield from _unknown(("lab", "columns"), settings.lab_signals, [*sampled, *contents])
+    for name, column in settings.lab.columns.items() if settings.lab else ():
+        if settings.opcua and name in settings.opcua.tags:
+            yield Fault(("lab", "columns", name), "this signal has a tag too; keep one of them")
+        if name in signals and column.unit:
+            yield from _unit_faults("lab", name, signals[name], column.unit)
+
+
+def _unit_faults(section: str, name: str, signal: "Signal", unit: str) -> Iterator[Fault]:
+    try:
+        refuse_flow_as_feed(name, signal, unit)
+        signal.factor_of(unit)
+    except ValueError as error:
+        yield Fault((section, "columns", name, "unit"), str(error))
 
 
 def _unknown(section: Location, names: Iterable[str], known: Collection[str]) -> Iterator[Fault]:

@@ -13,7 +13,7 @@ from mpc.config.load import Config
 from mpc.config.sensing import measured_kinds
 from mpc.control.estimate import CALM_SHARE, Estimate, Sample
 from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter
-from mpc.control.estimator.layout import Layout
+from mpc.control.estimator.layout import Layout, intermediates
 from mpc.control.estimator.tuning import Tuning, lab_delays
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 _SNAPSHOT_VERSION = 1
 # How much of the past is kept for lab results: this many days beyond the longest delay, and
 # never more than this many bytes.
-_SPARE_DAYS = 3.0
+_SPARE_DAYS, _SHEET_DAYS = 3.0, 14.0
 _MOST_HISTORY = 50_000_000
 _JUMP = 0.2  # Of a sample.
 # The model alone explains a sample that is within this share of it.
@@ -56,6 +56,7 @@ class Estimator:
         self._names = tuple(measured_kinds(model))
         self._index = {name: at for at, name in enumerate(self._names)}
         self._delays = lab_delays(config)
+        self._spare = _SHEET_DAYS if config.settings.lab else _SPARE_DAYS
         self.late_signals = frozenset(self._delays)
         self._lab_values: dict[str, float] = {}
         self._entries: list[tuple[int, Sample]] = []
@@ -63,6 +64,7 @@ class Estimator:
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
         self._alone: Floats | None = None  # Where the model gets to with no correction.
+        self._forgets = not intermediates(model).any()
         self._time = 0.0
         self._reactions, self._activity = model.reactions, np.ones(model.reactions.speed.shape)
         self._fingerprint = _fingerprint(model, self._layout)
@@ -160,6 +162,7 @@ class Estimator:
             arrays["usual"].reshape(point.shape),
             arrays["strikes"],
             arrays["scatter"],
+            arrays.get("swelling", np.ones(len(self._layout.stores))),
         )
         self._time, self._inputs = snapshot["time"], arrays.get("inputs")
         self._alone = arrays["alone"].reshape(point.shape) if "alone" in arrays else None
@@ -171,7 +174,7 @@ class Estimator:
     ) -> Correction:
         if self._belief is None:
             prior = self._filter.start(inputs, measured)
-            self._alone = prior.point
+            self._alone = prior.point if self._forgets else None
         elif not self._delays and time > self._time + SAME_TIME:
             return self._filter.step(self._belief, inputs, time - self._time, measured)
         else:
@@ -180,7 +183,7 @@ class Estimator:
             return self._filter.correct(prior, measured)
         history = self._history
         history.append(_Update(time, inputs, measured, prior))
-        oldest = time - max(self._delays.values()) - _SPARE_DAYS
+        oldest = time - max(self._delays.values()) - self._spare
         room = max(2, _MOST_HISTORY // prior.covariance.nbytes)
         while len(history) > room or (len(history) > 2 and history[1].time < oldest):
             history.popleft()
@@ -211,10 +214,10 @@ class Estimator:
         """Forget the disturbances when a sensor that had misled the filter jumps back.
 
         Filtered as usual, the jump would be a second disturbance that cancels the first, and both
-        would stay for good.
+        would stay for good. Not so with an intermediate: normal gas does not show that it is gone.
         """
         jumped = (np.abs(step.errors) > _JUMP * measured) & ~step.rejected
-        if self._belief is None or not jumped.any():
+        if self._belief is None or not (self._forgets and jumped.any()):
             return None
         before = self._filter.disturbances(self._belief)
         if not any((np.abs(each.shares) > CALM_SHARE * each.bound).any() for each in before):
