@@ -175,7 +175,7 @@ def build_config(path: Path, document: Document, table: Table | None = None) -> 
         *misspelt_guards(settings.guards, signals),
         *hinted_bases,
     )
-    notes = (*_messages(document, warnings), *(table.notes(used) if table else ()))
+    notes = (*(table.notes(used) if table else ()), *_messages(document, warnings))
     return Config(path, document, settings, table, model, sources, signals, notes, currency)
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from mpc.config.section import Section, Sign, quantity_of
+from mpc.config.section import Column, Section, Sign, quantity_of
 from mpc.inputs import units
 from mpc.inputs.tables import TableOptions
 
@@ -26,6 +26,10 @@ class LogColumn(Section):
     @classmethod
     def _may_be_one_column(cls, written: Any) -> Any:
         return [written] if isinstance(written, str) else written
+
+    def of(self, signal: "Signal") -> Column:
+        factor = signal.factor_of(self.unit) if self.unit else None
+        return Column(self.column, signal.dimension, Sign.ANY, factor, self.scale, signal.density)
 
 
 class LogSection(TableOptions):

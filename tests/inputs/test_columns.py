@@ -21,7 +21,7 @@ control: {{period: 1 h, horizon: 2 h}}
 
 @pytest.fixture
 def load(tmp_path):
-    def load(files, water="{column: 2}", series="{file: a.csv}", volume="2000 m3", more=""):
+    def load(files, water="{column: 2}", series="{file: a.csv}", volume="1000 m3", more=""):
         for name, text in files.items():
             (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
         path = tmp_path / "plant.yaml"

@@ -196,6 +196,11 @@ FORMS = {
         None,
     ),
     "grafana, money": (rows("Time,Price", f"{{a:{ISO}}},€{{v}}"), "Price", "€"),
+    "the currency in the cells too": (
+        rows("Time,Price (EUR/MWh)", f"{{a:{ISO}}},€{{v}}"),
+        "Price",
+        "EUR/MWh",
+    ),
     "grafana, labels": (
         rows('Time,"flow {{tank=""a""}}"'.format(), "{ms},{v}"),
         'flow {tank="a"}',
@@ -266,6 +271,10 @@ def test_market_ranges_run_evenly_through_both_clock_changes(table, pattern, day
 def test_quality_beside_a_value_cancels_it(table, head, good, bad):
     found = table(f"time,Flow,{head}\n0,1,{good}\n1,2,{bad}\n2,3,{good}\n")
     assert_allclose(found.column("Flow"), [1, np.nan, 3])
+
+
+def test_negative_prices_may_be_written_as_in_a_ledger(table):
+    assert list(table("time,p\n0,(3.25)\n1,4.5-\n2,7\n").column("p")) == [-3.25, -4.5, 7]
 
 
 def test_status_of_a_pump_is_no_quality(table):

@@ -110,4 +110,4 @@ def test_log_gives_the_flow_and_the_series_the_price():
 def test_prices_that_end_before_the_log_are_a_warning():
     folder = EXPORTS / "price-outside-log"
     notes = load_recording(folder / "plant.yaml", folder / "log.csv").notes
-    assert any("price.csv" in note and "do not meet" in note for note in notes), notes
+    assert any("price.csv ends 366 d before the log begins" in note for note in notes), notes

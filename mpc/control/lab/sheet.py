@@ -12,7 +12,6 @@ from mpc.config.columns import samples, unit_doubts
 from mpc.config.display import plant_timezone
 from mpc.config.lab import LabSection
 from mpc.config.load import Config
-from mpc.config.section import Column, Sign
 from mpc.control.estimate import Sample
 from mpc.control.lab.file import SheetFile
 from mpc.errors import InputError
@@ -39,7 +38,7 @@ class LabSheet:
         zone = section.timezone or plant_timezone(config)
         self._section, self._zone = section.model_copy(update={"timezone": zone}), find_zone(zone)
         self._file = SheetFile(self._section)
-        self._columns = {name: _column(config, section, name) for name in section.columns}
+        self._columns = {name: x.of(config.signals[name]) for name, x in section.columns.items()}
         self._channels = config.model.schedule.channels.index
         self.origin = config.origin
         """The instant of the plant's time 0. Without one, the first step is now."""
@@ -184,9 +183,3 @@ class LabSheet:
             if note not in self.notes:
                 logger.warning("%s", note)
                 self.notes = [*self.notes[-_KEPT:], note]
-
-
-def _column(config: Config, section: LabSection, name: str) -> Column:
-    signal, mapped = config.signals[name], section.columns[name]
-    factor = signal.factor_of(mapped.unit) if mapped.unit else None
-    return Column(mapped.column, signal.dimension, Sign.ANY, factor, mapped.scale, signal.density)

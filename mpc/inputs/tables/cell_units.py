@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mpc.inputs.tables.grid import Grid
+from mpc.inputs.tables.header_units import is_numerator
 from mpc.inputs.tables.numbers import is_number
 from mpc.inputs.tables.source import Floats, Indices, Mask
 from mpc.inputs.units import is_unit, unit_ratio
@@ -38,10 +39,7 @@ class CellUnits:
         """What turns each row into `target`, or NaN where nothing can."""
         used = {self.units[code] for code in np.unique(self.codes[rows])} - {""}
         plain = header or (target if len(used) == 1 else None)
-        factors = [
-            1.0 if unit == target else unit_ratio(unit, target) if unit and target else None
-            for unit in (plain, *self.units[1:])
-        ]
+        factors = [_ratio(unit, target) for unit in (plain, *self.units[1:])]
         return np.array(factors, float)[self.codes[rows]]
 
 
@@ -54,6 +52,12 @@ def find_cell_units(grid: Grid, column: int) -> CellUnits | None:
     if column not in found:
         found[column] = _search(grid, column)
     return found[column]
+
+
+def _ratio(unit: str | None, target: str | None) -> float | None:
+    if not (unit and target):
+        return 1.0 if unit == target else None
+    return 1.0 if unit == target or is_numerator(unit, target) else unit_ratio(unit, target)
 
 
 def _may_hold_unit(block: str) -> bool:

@@ -5,7 +5,8 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from mpc.inputs.units import is_unit
+from mpc.inputs.unit_names import currency_of
+from mpc.inputs.units import is_unit, unit_ratio
 
 
 class Found(Enum):
@@ -75,6 +76,18 @@ def unit_in_name(name: str) -> tuple[str, FileUnit | None]:
     doubtful = [text for _, text in brackets if not _LABEL.fullmatch(text)]
     doubtful += re.findall(r"(?<=[ _])[^\s_()\[\]]+/(?:h|hr|d|day|min|s|[lL]|m3|kg)$", name)
     return name, FileUnit(doubtful[0], Found.NOT_UNDERSTOOD) if doubtful else None
+
+
+def fuller(stated: str | None, headed: FileUnit | None) -> FileUnit | None:
+    """A unit in the cells or below the header wins, unless it is the `€` of `EUR/MWh`."""
+    if not stated or (headed and is_numerator(stated, headed.text)):
+        return headed
+    return FileUnit(stated, Found.STATED)
+
+
+def is_numerator(unit: str, whole: str) -> bool:
+    above, slash, _ = whole.partition("/")
+    return bool(slash and currency_of(unit)) and unit_ratio(unit, above) == 1
 
 
 def unit_in_titles(titles: list[str]) -> FileUnit | None:

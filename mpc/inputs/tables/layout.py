@@ -7,7 +7,7 @@ import numpy as np
 
 from mpc.inputs.tables.grid import Grid
 from mpc.inputs.tables.header import clean_name, keyword
-from mpc.inputs.tables.header_units import FileUnit, Found, unit_in_name, unit_in_titles
+from mpc.inputs.tables.header_units import FileUnit, Found, fuller, unit_in_name, unit_in_titles
 from mpc.inputs.tables.numbers import is_number
 from mpc.inputs.tables.quality import BAD, QUALITY_NAME, long_flags, wide_flags
 from mpc.inputs.tables.signal import Signal
@@ -130,8 +130,7 @@ def _wide(grid: Grid, columns: list[int], rows: Indices, first_number: int) -> l
 
 
 def _unit(grid: Grid, column: int) -> FileUnit | None:
-    stated = grid.header.units[column]
-    return FileUnit(stated, Found.STATED) if stated else unit_in_name(grid.name(column))[1]
+    return fuller(grid.header.units[column], unit_in_name(grid.name(column))[1])
 
 
 def _rows_by_tag(grid: Grid, column: int, rows: Indices) -> dict[str, Indices]:

@@ -34,6 +34,8 @@ _NOT_PLAIN = {
 }
 # Cells with a mark, other than those such as 1.234 or 1.5e3, which are numbers under either.
 _TELLING = re.compile(r"^(?![+-]?[1-9]\d{0,2}[.,]\d{3}$)[^\n.,eE]*[.,][^\neE]*$", re.MULTILINE)
+# As ledgers write it. A lone digit in brackets is more often a footnote.
+_BOOKED_LOSS = re.compile(r"\((\d[\d.,]+)\)|(\d[\d.,]*)-")
 # The typographic minus, and the full-width digits and signs of East Asian keyboards.
 _TO_ASCII = {ord("−"): ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}
 
@@ -41,6 +43,8 @@ _TO_ASCII = {ord("−"): ord("-")} | {code: code - 0xFEE0 for code in range(0xFF
 def tidy(cell: str) -> str:
     """The cell without padding, or the marks with which spreadsheets keep text as text."""
     text = (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
+    if text.endswith((")", "-")) and (match := _BOOKED_LOSS.fullmatch(text)):
+        return f"-{match[1] or match[2]}"
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mpc.errors import InputError
 from mpc.inputs.tables.cell_units import CellUnits, find_cell_units
 from mpc.inputs.tables.grid import Grid
-from mpc.inputs.tables.header_units import FileUnit, Found
+from mpc.inputs.tables.header_units import FileUnit, fuller
 from mpc.inputs.tables.quality import Flags
 from mpc.inputs.tables.source import Floats, Indices, quoted
 
@@ -29,7 +29,7 @@ class Signal:
     @cached_property
     def unit(self) -> FileUnit | None:
         usual = self._cell_units.usual(self.rows) if self._cell_units else None
-        return FileUnit(usual, Found.STATED) if usual else self.headed_unit
+        return fuller(usual, self.headed_unit)
 
     def values(self) -> Floats:
         """For each of `rows` a number in `unit`, or NaN."""

@@ -1,7 +1,5 @@
 """Find the signals among a log's columns, and put them on the controller's clock."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mpc.config.columns import samples
@@ -33,17 +31,15 @@ def is_journal_export(table: Table) -> bool:
 
 
 def find_columns(config: Config, table: Table) -> dict[str, Column]:
-    """Each signal's column: the one that `log.columns` gives, or else the one of its name."""
+    """Each signal's column: the one that `log` or `lab` gives, or else the one of its name."""
     section, found, faults = config.settings.log, {}, []
+    sheet = config.settings.lab.columns if config.settings.lab else {}
+    logged = {name: each for name, each in sheet.items() if all(map(table.has, each.column))}
     for name, signal in config.signals.items():
         dimension = log_dimension(section, name, signal)
         try:
-            if mapped := section.columns.get(name):
-                column = Column(
-                    mapped.column, dimension, Sign.ANY, None, mapped.scale, signal.density
-                )
-                factor = column.factor_of(mapped.unit) if mapped.unit else None
-                found[name] = replace(column, factor=factor)
+            if mapped := section.columns.get(name) or logged.get(name):
+                found[name] = mapped.of(signal._replace(dimension=dimension))
             elif signal.role not in _NOT_REPLAYED and (own := _own_column(table, name)):
                 found[name] = Column((own,), dimension, Sign.ANY, density=signal.density)
             for reference in found[name].references if name in found else ():
