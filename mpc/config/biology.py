@@ -82,11 +82,11 @@ def reaction_faults(settings: Settings) -> Iterator[Fault]:
             message = "this is what it consumes; count only what is net consumed, and remove this"
             yield Fault((*location, "produces", reaction.consumes), message)
         missing: dict[str, str] = {}
-        for tank in settings.tanks:
-            yield from _law_faults(settings, name, tank, missing)
-        for key, tank in missing.items():
+        for tank_name in settings.tanks:
+            yield from _law_faults(settings, name, tank_name, missing)
+        for key, tank_name in missing.items():
             yield Fault(
-                (*location, key), f"this key is missing; add it here or under tank {tank!r}"
+                (*location, key), f"this key is missing; add it here or under tank {tank_name!r}"
             )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mpc.config.biology import reactions_of
 from mpc.config.channels import Source, columns_in
 from mpc.config.columns import held
 from mpc.config.faults import Fault, Location
@@ -111,8 +112,7 @@ def _gas_flows(data: dict[str, Any], model: Gradostat, sources: list[Source]) ->
 
 
 def _yields(settings: Settings) -> Iterator[Fault]:
-    reactions = {("reactions", name): each for name, each in settings.reactions.items()}
-    for location, each in (reactions or {("growth",): settings.growth}).items():
+    for location, each in reactions_of(settings).values():
         if (found := each.stated.get("gas_yield", 0.0)) > _MOST_GAS_YIELD:
             message = f"{found:g} m3/kg is more than fat gives (1.4); if it is in L/kg, say so"
             yield Fault((*location, "gas_yield"), message)

@@ -41,7 +41,9 @@ def _number(key: str) -> Any:
 
 
 if TYPE_CHECKING:
-    _LawAndNumbers = Section
+
+    class _LawAndNumbers(Section): ...
+
 else:
     _LawAndNumbers = create_model(
         "LawAndNumbers",

@@ -128,8 +128,8 @@ class LabSheet:
 
     def _merge(self, found: dict[str, Entries], rows: set[int]) -> None:
         """A row that is gone from either end was cut off, unless it came back under a new time."""
-        first, last = min(rows), max(rows)
         for name, new in found.items():
+            first, last = min(rows if len(new) < _KEPT else new), max(rows)
             old = self._entries[name]
             moved = {value for at, value in new.items() if at not in old}
             kept = {

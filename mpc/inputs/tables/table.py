@@ -99,7 +99,7 @@ class Table:
 
     def garbled(self, ref: str | int) -> dict[int, str]:
         """By row of `times`, the cells that hold a figure and yet no number, such as `>5000`."""
-        cells = {}
+        cells: dict[int, str] = {}
         for signal in self._lookup.find(ref):
             texts = signal.garbled()
             rows = np.array(list(texts), np.int64)
