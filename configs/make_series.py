@@ -77,6 +77,13 @@ def works(days: int, sludge: float, truck: float, seed: int) -> dict[str, np.nda
     }
 
 
+def lab_sheet() -> dict[str, np.ndarray]:
+    """A titration each Monday."""
+    north, south = np.random.default_rng(5).normal(0.21, 0.03, (2, 4)).round(2)
+    days = np.datetime_as_string(np.datetime64("2025-05-05") + 7 * np.arange(4))
+    return {"Date": days, "FOS/TAC north": north, "FOS/TAC south": south}
+
+
 def write(name: str, columns: Mapping[str, np.ndarray]) -> None:
     with Path(__file__).with_name(name).open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -93,3 +100,4 @@ if __name__ == "__main__":
     write("starter.csv", works(days=7, sludge=4, truck=12, seed=3))
     tariff = works(days=28, sludge=0, truck=12, seed=4)
     write("three-digesters.csv", {key: tariff[key] for key in ("time", "price", "trucks")})
+    write("three-digesters-lab.csv", lab_sheet())

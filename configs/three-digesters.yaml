@@ -69,6 +69,10 @@ gas:
       price: {column: price, unit: EUR/MWh}
       start_cost: 8 EUR
 
+lab:
+  file: three-digesters-lab.csv
+  columns: {north.fos_tac: FOS/TAC north, south.fos_tac: FOS/TAC south}
+
 guards:
   - {signal: north.fos_tac, above: 0.4, until: 0.3, stop: [grease_to_north]}
   - {signal: south.fos_tac, above: 0.4, until: 0.3, stop: [grease_to_south]}

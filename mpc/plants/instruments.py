@@ -45,20 +45,20 @@ class Instruments:
         self._config, self._twin = config, twin
         self._follows_tags = section.sensors is None and settings.opcua is not None
         self.fitted = self._fitted(kinds)
-        labs = dict(section.lab)
-        if self._follows_tags:
-            for name in settings.estimator.lab.keys() & self.fitted - labs.keys():
-                labs[name] = Lab.model_construct(every=_DAILY, delay=settings.estimator.lab[name])
-        for name in set(settings.lab_signals) & set(self.fitted) - labs.keys():
-            labs[name] = Lab.model_construct(
-                every=_DAILY, delay=settings.estimator.lab.get(name, 0.0)
-            )
+        delays = settings.estimator.lab
+        late = {*settings.lab_signals, *(delays if self._follows_tags else ())}
+        labs = {
+            name: Lab.model_construct(every=_DAILY, delay=delays.get(name, 0.0))
+            for name in self.fitted
+            if name in late
+        } | section.lab
         self._benches = {name: _Bench(lab, twin.time) for name, lab in labs.items()}
 
         def noise(name: str) -> float:
-            kind = kinds.get(name, _EXACT_UNLESS_NAMED[0])
+            if (kind := kinds.get(name)) is None:
+                return 0.0
             usual = section.noise.get(EVERY_METER, 0.0) * (kind not in _EXACT_UNLESS_NAMED)
-            return section.noise.get(name, section.noise.get(kind, usual)) * (name in kinds)
+            return section.noise.get(name, section.noise.get(kind, usual))
 
         measured = (*model.state_signals, *model.gas_signals, "biogas")
         self._names = (*measured, *model.schedule.channels.names, *model.stores.signals)

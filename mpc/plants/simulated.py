@@ -1,6 +1,7 @@
 """The bundled simulator as a plant: a truth unlike the model, seen through instruments."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -76,12 +77,14 @@ class SimulatedPlant:
 
     def snapshot(self) -> dict[str, Any]:
         """What `restore` needs, as plain data."""
-        twin, actuators = self.twin, self._actuators()
+        twin, draws = self.twin, self.twin.model.draws
+        unset = set(compress(compress(draws.signals, ~draws.is_feeder), np.isnan(twin.gas.asked)))
+        unset |= {f"{name}.actual" for name in draws.signals}
         return {
             "time": twin.time,
             "state": twin.state.tolist(),
             "levels": dict(zip(twin.model.stores.names, twin.levels.tolist(), strict=True)),
-            "setpoints": {k: x for k, x in actuators.items() if not k.endswith(".actual")},
+            "setpoints": {name: x for name, x in self._actuators().items() if name not in unset},
         }
 
     def restore(self, memory: Mapping[str, Any]) -> None:

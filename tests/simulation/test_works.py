@@ -58,16 +58,16 @@ def test_growth_written_as_one_reaction_gives_the_same_trajectory(name):
 def tiny_works(tmp_path):
     """1 kg a day becomes 1 m3 of gas, which fetches 1 on even days and 3 on odd ones."""
     (tmp_path / "prices.csv").write_text("time,price\n0,1\n1,3\n")
-    decay = {"law": "first-order", "consumes": "feed_stuff", "rate": 1, "gas_yield": 1}
-    store = {"capacity": 10, "initial": 5, "inflow": 1e-3, "contents": {"feed_stuff": 1000}}
+    decay = {"law": "first-order", "consumes": "food", "rate": 1, "gas_yield": 1}
+    store = {"capacity": 10, "initial": 5, "inflow": 1e-3, "contents": {"food": 1000}}
     user = {"max": 2, "min_running": 1, "start_cost": 0.5, "price": {"column": "price"}}
     config = {
         "version": 1,
         "reactions": {"decay": decay},
         "series": {"file": "prices.csv", "repeat": True},
-        "stores": {"store_a": store},
-        "tanks": {"a": {"volume": 1000, "initial": {"feed_stuff": 1e-3}}},
-        "feeders": {"pump": {"from": "store_a", "to": "a", "max": 1}},
+        "stores": {"silo": store},
+        "tanks": {"a": {"volume": 1000, "initial": {"food": 1e-3}}},
+        "feeders": {"pump": {"from": "silo", "to": "a", "max": 1}},
         "gas": {"holder": {"capacity": 1, "initial": 0, "min": 0, "max": 1}, "users": {"u": user}},
         "control": {"period": 1},
     }
@@ -80,7 +80,7 @@ def test_the_engine_alone_saves_the_gas_for_the_dear_days(tiny_works):
 
 
 def test_emptying_a_store_into_a_tank_is_no_gain(tiny_works):
-    slow = {"reactions.decay.rate": 1e-9, "feeders.pump.min": 1, "stores.store_a.inflow": 0}
+    slow = {"reactions.decay.rate": 1e-9, "feeders.pump.min": 1, "stores.silo.inflow": 0}
     summary = simulate(with_values(tiny_works, slow), 2).summary
     # Only what is washed out is lost: 2 m3, at about 1 kg/m3, at the mean price of 2.
     assert summary["net_biogas"] == approx(-2, rel=0.01)
