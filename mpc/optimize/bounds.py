@@ -1,10 +1,11 @@
 """Bounds on the states that hold for every admissible feed, under the true kinetics."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import Flags, Floats, carried, ratio
+from mpc.model.arrays import Flags, Floats, carried, ratio, totals
 from mpc.model.conditions import WATER, Conditions
 from mpc.model.laws import Shape, monod
 from mpc.model.reactions import Reactions
@@ -12,6 +13,8 @@ from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
 _ROUNDS = 4
+# A matrix with so few bands is solved several times faster as a banded one.
+_NARROW = 16
 # Bounds that meet would leave an interior-point method no interior.
 _PADDING = 1e-4
 
@@ -192,14 +195,28 @@ class _LinearPlant:
                 strict=True,
             )
         )
-        self._matrix = sparse.csc_array((entries, (rows, columns)), shape=(cells.size, cells.size))
-        self._diagonal = self._matrix.diagonal()
+        rows, columns, entries = (each[entries != 0] for each in (rows, columns, entries))
+        self._matrix: Any
+        self._reach = reach = int(np.abs(rows - columns).max(initial=0))
+        if reach <= _NARROW:
+            places = columns * (3 * reach + 1) + 2 * reach + rows - columns
+            bands = totals(places, entries, cells.size * (3 * reach + 1))
+            self._matrix = bands.reshape(cells.size, -1).T
+        else:
+            self._matrix = sparse.csc_array((entries, (rows, columns)), (cells.size, cells.size))
 
     def __call__(self, inflow: Floats, rate: Floats | float) -> Floats:
+        from scipy.linalg.lapack import dgbsv
         from scipy.sparse.linalg import splu
 
-        loss = np.broadcast_to(rate * self._volume, inflow.shape).ravel()
-        self._matrix.setdiag(self._diagonal + loss)
-        # In this order the matrix is block triangular, so it fills in only within a step.
-        solution = splu(self._matrix, permc_spec="NATURAL").solve(inflow.ravel())
+        loss, matrix = (rate * self._volume + np.zeros(inflow.shape)).ravel(), self._matrix.copy()
+        if (reach := self._reach) <= _NARROW:
+            matrix[2 * reach] += loss
+            *_, solution, singular = dgbsv(reach, reach, matrix, inflow.ravel())
+            if singular:
+                raise RuntimeError("the matrix is singular")
+        else:
+            matrix.setdiag(matrix.diagonal() + loss)
+            # In this order the matrix is block triangular, so it fills in only within a step.
+            solution = splu(matrix, permc_spec="NATURAL").solve(inflow.ravel())
         return np.maximum(solution, 0.0).reshape(inflow.shape)

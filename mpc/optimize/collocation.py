@@ -1,7 +1,7 @@
 """Where along the horizon the balances hold, and the paper's D_t at each such point."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,15 @@ from mpc.model.horizon import Horizon, Scheme
 # point's share of the step. Radau IIA's weights are the inverse of its Butcher matrix.
 _EULER = np.array([[-1.0, 1.0]]), np.array([1.0])
 _RADAU = np.array([[-2.0, 1.5, 0.5], [2.0, -4.5, 2.5]]), np.array([0.75, 0.25])
+
+
+class Shift(NamedTuple):
+    """For each step and point of a grid, the one of an earlier grid that fell at the same time."""
+
+    steps: Indices
+    points: Indices
+    stretch: Floats
+    """(points,): how many times as long the step now is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +70,13 @@ class Grid:
         if self.horizon is None or self.horizon.aligning is None:
             return self
         return replace(self.of(self.horizon.at(time)), unaligned=self)
+
+    def later(self, before: "Grid", elapsed: float) -> Shift:
+        """For a plan `elapsed` days after the one on `before`, whose last step is drawn out."""
+        middles = self.edges[1:] - self.durations / 2 + elapsed
+        steps = np.minimum(before.edges[1:].searchsorted(middles), before.steps - 1)
+        points = before.by_step(np.arange(before.points))[steps].ravel()
+        return Shift(steps, points, (self.durations / before.durations[steps])[self.step_of_point])
 
     @property
     def usual_edges(self) -> Floats:

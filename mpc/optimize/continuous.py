@@ -48,6 +48,7 @@ class ContinuousPlanner:
         )
         # Schedules of pumps are told apart by far less than a quick repair is off by.
         quick = soft and self.grid.has_start and not (self._always_local or model.pumps.names)
+        self._was_inexact = False
         self.repair = Repair(model, self.grid, soft, quick)
 
     def plan(self, situation: Situation) -> Plan:
@@ -65,6 +66,10 @@ class ContinuousPlanner:
             return self._cones.solve(situation.assuming(about.draws), about=about)
         if self.model.reactions.not_concave.any():
             return self._solve_bounded(grid, situation)
+        if self._was_inexact:
+            answer = self._solve_bounded(grid, situation)
+            if answer.solved:
+                return answer
         answer = self._cones.solve(situation)
         if not answer.solved or answer.exactness_error <= EXACT or not grid.is_monotone:
             return answer
@@ -110,7 +115,10 @@ class ContinuousPlanner:
             raise InputError(
                 "Monod and Haldane growth need a limit on every decided feed; give each a max"
             )
-        return self._bounded.solve(situation, bounds)
+        answer = self._bounded.solve(situation, bounds)
+        # In a loop one inexact step is followed by another, so the first program is then skipped.
+        self._was_inexact = self.soft and answer.solved and answer.exactness_error > EXACT
+        return answer
 
     def _explain(self, situation: Situation, failed: Answer) -> NoReturn:
         unlimited = np.isinf(situation.conditions.feed_max[:, self.model.decided]).any()

@@ -11,7 +11,7 @@ from mpc.model.arrays import Floats, Indices
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Builder
-from mpc.optimize.collocation import Grid
+from mpc.optimize.collocation import Grid, Shift
 from mpc.optimize.draft import Draft
 from mpc.optimize.problem import Growth, Problem, state_problem
 from mpc.optimize.reuse import reused, what_else
@@ -23,6 +23,7 @@ from mpc.solvers.program import Guess, Solution, Solver, Status
 log = logging.getLogger(__name__)
 
 _RESCALINGS = 3
+_FAR_FROM_EXACT = 1e-2
 # A tank that converts less than this share of the busiest one's mass has its error measured
 # against that share: E is a ratio, and needs a floor where r is near 0.
 _IDLE_SHARE = 1e-3
@@ -51,7 +52,8 @@ class Answer:
 
     @property
     def objective(self) -> float:
-        return self.problem.program.objective(self.solution.x) * self.problem.scaling.objective
+        scaled = self.problem.program.objective(self.solution.x)
+        return (scaled + (self.solution.left_to_gain or 0.0)) * self.problem.scaling.objective
 
     @cached_property
     def trajectory(self) -> Trajectory:
@@ -115,7 +117,11 @@ class Relaxation:
         name, recent, self._recent = self._solver_name, self._recent, []
         answer = None
         if recent and self._scales:
-            answer = self._settle(name, drafted, bounds, self._scales, partial(_carried_on, recent))
+            guess = partial(_carried_on, recent)
+            elapsed = situation.time - recent[-1].draft.situation.time
+            if self._soft and elapsed > 0 and recent[-1].exactness_error > _FAR_FROM_EXACT:
+                guess = partial(_shifted, recent[-1], grid.later(recent[-1].draft.grid, elapsed))
+            answer = self._settle(name, drafted, bounds, self._scales, guess)
         if answer is None or not answer.solved:
             rough = about or rough_trajectory(grid, situation, self._model.decided)
             start = Scales.of(rough, situation), partial(_following, rough)
@@ -178,11 +184,27 @@ def _carried_on(recent: list[Answer], problem: Problem) -> Guess:
     """
     last, now = recent[-1], problem.scaling
     values = np.maximum(2 * last.values - recent[0].values, 0.5 * last.values)
-    before, duals = last.problem.scaling, last.solution.cone_duals
-    if before is not now and duals is not None:
-        t = problem.program.structure.cones[2]
-        duals = duals * now.variables[t] / before.variables[t] * (before.objective / now.objective)
-    return Guess(values / now.variables, duals)
+    return Guess(values / now.variables, _cone_duals(last, problem))
+
+
+def _shifted(last: Answer, shift: Shift, problem: Problem) -> Guess:
+    """An inexact plan follows the prices, and so moves on with the time."""
+    unknowns, t = problem.unknowns, problem.program.structure.cones[2]
+    values, duals = last.values.copy(), np.zeros(len(last.values))
+    duals[t] = _cone_duals(last, problem)
+    for each in (unknowns.states, unknowns.growth):
+        values[each] = last.values[each[shift.points]]
+    duals[unknowns.growth] = duals[unknowns.growth[shift.points]] * shift.stretch[:, None, None]
+    return Guess(values / problem.scaling.variables, duals[t], as_bound=True)
+
+
+def _cone_duals(last: Answer, problem: Problem) -> Floats:
+    before, now, duals = last.problem.scaling, problem.scaling, last.solution.cone_duals
+    assert duals is not None
+    if before is now:
+        return duals
+    t = problem.program.structure.cones[2]
+    return duals * now.variables[t] / before.variables[t] * (before.objective / now.objective)
 
 
 def start_from(trajectory: Trajectory, problem: Problem, rest: Floats | None = None) -> Floats:

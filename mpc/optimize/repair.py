@@ -40,7 +40,8 @@ class Repair:
     def __init__(self, model: Gradostat, grid: Grid, soft: bool, quick: bool) -> None:
         self._model, self._grid, self._soft, self._quick = model, grid, soft, quick
         self._tangent, self._untied = Builder(), Builder()
-        self._solver: Solver | None = None
+        # A later step keeps the limits that bind in the first, so its solver learns other habits.
+        self._solvers: list[Solver] = []
         self._ipopt: Any = None
         self._last: Answer | None = None
 
@@ -55,7 +56,9 @@ class Repair:
         elapsed = situation.time - before.situation.time
         if not 0 <= elapsed < before.grid.edges[-1] / 2:
             return None
-        return _next_point(self._last).later(before.grid, self._grid.at(situation.time), elapsed)
+        return _next_point(self._last).shifted(
+            self._grid.at(situation.time).later(before.grid, elapsed)
+        )
 
     def solve(self, situation: Situation, start: Answer, about: Trajectory | None = None) -> Answer:
         """From the trajectory `about`, if any, and failing that from the answer `start`."""
@@ -73,14 +76,16 @@ class Repair:
     ) -> Answer | None:
         """Each step is a QP through `casadi.conic`. None if they do not settle."""
         scales = self._last.scales if self._last else Scales.of(about, situation)
-        damping, error = 1.0, np.inf
-        for _ in range(_NEWTON_STEPS):
+        damping, error, answer = 1.0, np.inf, self._last
+        for count in range(_NEWTON_STEPS):
             scales = scales.updated(about, situation)
             draft = self._draft(self._tangent, situation, scales, about, damping)
             problem = state_problem(draft, Growth.TANGENT)
-            self._solver = self._solver or make_solver(DEFAULT_SOLVER, problem.program.structure)
-            guess = Guess(start_from(about, problem, self._last.values if self._last else None))
-            solution = solve_checked(self._solver, problem.program, guess)
+            program = problem.program
+            while len(self._solvers) < 2:
+                self._solvers.append(make_solver(DEFAULT_SOLVER, program.structure))
+            guess = Guess(start_from(about, problem, answer.values if answer else None))
+            solution = solve_checked(self._solvers[count > 0], program, guess)
             answer = Answer(problem, solution, DEFAULT_SOLVER, draft)
             if not answer.solved:
                 break

@@ -8,7 +8,7 @@ import numpy as np
 from mpc.model.arrays import Flags, Floats, carried, ratio
 from mpc.model.conditions import WATER, Conditions
 from mpc.model.reactions import Reactions
-from mpc.optimize.collocation import Grid
+from mpc.optimize.collocation import Grid, Shift
 from mpc.optimize.situation import Situation
 
 _SWEEPS = 12
@@ -34,12 +34,8 @@ class Trajectory:
     growth_prices: Floats | None = None
     mass_prices: Floats | None = None
 
-    def later(self, before: Grid, after: Grid, elapsed: float) -> Self:
-        """As seen `elapsed` days on, when the grid is `after`. The last step is drawn out."""
-        middles = after.edges[1:] - after.durations / 2 + elapsed
-        steps = np.minimum(before.edges[1:].searchsorted(middles), before.steps - 1)
-        points = before.by_step(np.arange(before.points))[steps].ravel()
-        longer = (after.durations / before.durations[steps])[after.step_of_point][:, None, None]
+    def shifted(self, shift: Shift) -> Self:
+        steps, points, longer = shift.steps, shift.points, shift.stretch[:, None, None]
         prices = (
             None if each is None else each[points] * longer
             for each in (self.growth_prices, self.mass_prices)

@@ -9,6 +9,7 @@ from io import StringIO
 from mpc.errors import InputError
 from mpc.solvers.names import UNSAFE_SOLVERS
 from mpc.solvers.program import (
+    BOUND_TOLERANCE,
     FEASIBILITY_TOLERANCE,
     ConeProgram,
     Guess,
@@ -82,7 +83,8 @@ def solve_checked(solver: Solver, program: ConeProgram, guess: Guess) -> Solutio
     except RuntimeError as error:
         return Solution.failure(str(error).strip().rpartition("\n")[2])
     if solution.status is Status.OPTIMAL:
-        violation = program.violation(solution.x)
+        leeway = 0.0 if solution.left_to_gain is None else BOUND_TOLERANCE
+        violation = program.violation(solution.x, leeway)
         if not violation <= FEASIBILITY_TOLERANCE:
             detail = f"its answer breaks a constraint by {violation:.1e}"
             return Solution(Status.FAILED, solution.x, detail=detail)

@@ -4,12 +4,14 @@ Once a step keeps to the cones and its quadratic term vanishes, the QP's optimal
 the cone program's own. Since that program is convex, the point is then its optimum.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from mpc.model.arrays import Floats
 from mpc.solvers.program import (
+    BOUND_TOLERANCE,
     FEASIBILITY_TOLERANCE,
     ConeProgram,
     Guess,
@@ -29,7 +31,7 @@ _MANY_PARTS, _MANY_STEPS = 100, 12
 _HELD_SHRINK = 0.3
 _LONGEST_PAUSE = 32
 _CONE_TOLERANCE = 5e-7
-_GAP_TOLERANCE = 1e-8
+_GAP_TOLERANCE, _BOUND_GAP = 1e-8, 1e-4
 # The share of a cone's size that the tolerance still refers to as its point nears the apex.
 _APEX = 1e-3
 _COLD_DUAL = 1.0
@@ -70,7 +72,7 @@ class Newton:
         else:
             # Where the binding limits keep changing or are not unique, try less and less often.
             self._paused, self._pause = self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE)
-        solution = self._by_interior_point(program, point)
+        solution = self._by_interior_point(program, point, guess.as_bound)
         if solution.status is Status.OPTIMAL:
             self._example = program, point, solution.x
         return solution
@@ -109,7 +111,9 @@ class Newton:
             point = _next_point(point, step, terms, _HELD_SHRINK)
         return None
 
-    def _by_interior_point(self, program: ConeProgram, point: Linearisation) -> Solution:
+    def _by_interior_point(
+        self, program: ConeProgram, point: Linearisation, as_bound: bool
+    ) -> Solution:
         qp = self._quick
         for count in range(1, _MAX_STEPS + 1):
             step = qp.solve(program, point)
@@ -121,6 +125,9 @@ class Newton:
             terms = program.cone_terms(step.x)
             if _has_converged(program, point, step, terms):
                 return _solution(step, count)
+            if as_bound and _is_a_bound(program, point, step, terms):
+                left_to_gain = _left_to_gain(point, step, terms)
+                return replace(_solution(step, count), left_to_gain=left_to_gain)
             point = _next_point(point, step, terms)
         return Solution(Status.FAILED, step.x, detail=f"no convergence in {_MAX_STEPS} steps")
 
@@ -130,11 +137,26 @@ def _has_converged(program: ConeProgram, point: Linearisation, step: Step, terms
     broken = (t - harmonic(a, b)) / np.maximum(t, _APEX)
     if not (broken.max(initial=0.0) <= _CONE_TOLERANCE >= -terms.min(initial=0.0)):
         return False
-    w = point.shares[0] * a - point.shares[1] * b
+    return _left_to_gain(point, step, terms) <= _GAP_TOLERANCE * _size(program, step)
+
+
+def _is_a_bound(program: ConeProgram, point: Linearisation, step: Step, terms: Floats) -> bool:
+    a, b, t = terms
+    broken = (t - harmonic(a, b)) / np.maximum(t, 1.0)
+    if not broken.max(initial=0.0) <= BOUND_TOLERANCE < -broken.min(initial=0.0):
+        return False
+    return _left_to_gain(point, step, terms) <= _BOUND_GAP * _size(program, step)
+
+
+def _left_to_gain(point: Linearisation, step: Step, terms: Floats) -> float:
+    w = point.shares[0] * terms[0] - point.shares[1] * terms[1]
     # Too much curvature makes a short step look like the end, so its excess counts against it.
     excess = np.maximum(point.duals / np.maximum(step.cone_duals, _LEAST_DUAL), 1.0)
-    left_to_gain = float(point.curvature @ (excess * w * w))
-    return left_to_gain <= _GAP_TOLERANCE * max(abs(float(program.gain @ step.x)), 1e-2)
+    return float(point.curvature @ (excess * w * w))
+
+
+def _size(program: ConeProgram, step: Step) -> float:
+    return max(abs(float(program.gain @ step.x)), 1e-2)
 
 
 def _next_point(

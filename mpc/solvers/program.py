@@ -20,6 +20,8 @@ from mpc.model.arrays import Flags, Floats, Indices
 
 # On a program whose variables and rows are scaled to about one.
 FEASIBILITY_TOLERANCE = 1e-6
+# A point outside the cones overstates the optimum, which does a bound no harm.
+BOUND_TOLERANCE = 1e-2
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -83,7 +85,7 @@ class ConeProgram:
         terms[:2] *= self.cone_factors
         return terms
 
-    def violation(self, x: Floats) -> float:
+    def violation(self, x: Floats, cone_leeway: float = 0.0) -> float:
         """The most by which `x` breaks a constraint, relative to the size of its terms."""
         if not np.isfinite(x).all():
             return np.inf
@@ -94,7 +96,7 @@ class ConeProgram:
         a, b, t = self.cone_terms(x)
         rows = np.maximum(self.row_low - activity, activity - self.row_high) / np.maximum(size, 1.0)
         bounds = np.maximum(self.low - x, x - self.high) / np.maximum(np.abs(x), 1.0)
-        cones = (t - harmonic(a, b)) / np.maximum(t, 1.0)
+        cones = (t - harmonic(a, b)) / np.maximum(t, 1.0) - cone_leeway
         return float(np.concatenate([rows, bounds, cones]).max(initial=0.0))
 
 
@@ -129,7 +131,8 @@ class Status(Enum):
 class Solution:
     """A row's dual is the objective's gain for each unit by which its binding limit is raised.
 
-    After a failure `x` is the last iterate, or empty.
+    After a failure `x` is the last iterate, or empty. Where only a bound was wanted, `x` may be
+    slightly outside the cones, and the optimum is at most `left_to_gain` above its objective.
     """
 
     status: Status
@@ -138,6 +141,7 @@ class Solution:
     cone_duals: Floats | None = None
     iterations: int = 0
     detail: str = ""
+    left_to_gain: float | None = None
 
     @classmethod
     def failure(cls, detail: str, status: Status = Status.FAILED) -> "Solution":
@@ -146,10 +150,14 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A point near the answer, and the cones' duals there if they are known."""
+    """A point near the answer, and the cones' duals there if they are known.
+
+    With `as_bound`, an optimum well inside some cone is only wanted for its value.
+    """
 
     x: Floats
     cone_duals: Floats | None = None
+    as_bound: bool = False
 
 
 class Solver(Protocol):
