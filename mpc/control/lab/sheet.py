@@ -12,7 +12,6 @@ from mpc.config.columns import samples, unit_doubts
 from mpc.config.display import plant_timezone
 from mpc.config.lab import LabSection
 from mpc.config.load import Config
-from mpc.config.section import Column, Sign
 from mpc.control.estimate import Sample
 from mpc.control.lab.file import SheetFile
 from mpc.errors import InputError
@@ -39,7 +38,7 @@ class LabSheet:
         zone = section.timezone or plant_timezone(config)
         self._section, self._zone = section.model_copy(update={"timezone": zone}), find_zone(zone)
         self._file = SheetFile(self._section)
-        self._columns = {name: _column(config, section, name) for name in section.columns}
+        self._columns = {name: x.of(config.signals[name]) for name, x in section.columns.items()}
         self._channels = config.model.schedule.channels.index
         self.origin = config.origin
         """The instant of the plant's time 0. Without one, the first step is now."""
@@ -129,8 +128,8 @@ class LabSheet:
 
     def _merge(self, found: dict[str, Entries], rows: set[int]) -> None:
         """A row that is gone from either end was cut off, unless it came back under a new time."""
-        first, last = min(rows), max(rows)
         for name, new in found.items():
+            first, last = min(rows if len(new) < _KEPT else new), max(rows)
             old = self._entries[name]
             moved = {value for at, value in new.items() if at not in old}
             kept = {
@@ -184,9 +183,3 @@ class LabSheet:
             if note not in self.notes:
                 logger.warning("%s", note)
                 self.notes = [*self.notes[-_KEPT:], note]
-
-
-def _column(config: Config, section: LabSection, name: str) -> Column:
-    signal, mapped = config.signals[name], section.columns[name]
-    factor = signal.factor_of(mapped.unit) if mapped.unit else None
-    return Column(mapped.column, signal.dimension, Sign.ANY, factor, mapped.scale, signal.density)
