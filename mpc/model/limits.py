@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mpc.model.arrays import Flags, Floats, carried, ratio
 
@@ -115,7 +114,9 @@ class Limits:
             np.hstack, zip(self._ranges, other._ranges, strict=True)
         )
         least, most = np.r_[self.least, other.least], np.r_[self.most, other.most]
-        draws = block_diag(self.draws, other.draws)
+        draws = np.zeros((len(least), len(base)))
+        budgets, decisions = self.draws.shape
+        draws[:budgets, :decisions], draws[budgets:, decisions:] = self.draws, other.draws
         return Limits(base, floor, low, high, running, draws, least, most)
 
     @property

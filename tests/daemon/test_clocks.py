@@ -1,3 +1,4 @@
+import os
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,6 +8,7 @@ from mpc.config.load import load_config
 from mpc.daemon.soft_plc import soft_plc
 from tests.support.daemon import Run, four_tanks, journal_rows, opcua_section, speed_for
 from tests.support.ports import free_endpoint
+from tests.support.results import ROOT
 
 # Loaded into the daemon's process, it shifts the wall clock by the seconds in a file's name.
 SHIFTED_CLOCK = """
@@ -25,7 +27,7 @@ def test_jumps_of_the_wall_clock_move_neither_the_schedule_nor_the_history(tmp_p
     path = four_tanks(
         tmp_path, opcua=opcua_section(free_endpoint()), journal={"retention": "1000 d"}
     )
-    speed, env = speed_for(0.1), {"PYTHONPATH": str(tmp_path)}
+    speed, env = speed_for(0.1), {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
     with (
         soft_plc(load_config(path), speed),
         Run(path, "--speed", speed, "--state-dir", tmp_path, env=env) as run,
