@@ -40,6 +40,7 @@ class Site:
             series={"file": "feed.csv", "repeat": False},
             opcua=opcua_section("opc.tcp://127.0.0.1:1", "t2.substrate_in"),
             control={"mode": "active"},
+            estimator={"bounds": {"growth": 1, "feed": 1, "biogas": 1}},  # This plant stands still.
             tanks={"t2": {"substrate_in": {"min": 1, "max": 1.0001}}},
             store={"capacity": 99, "initial": 50},
         )

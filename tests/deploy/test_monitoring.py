@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 import yaml
 
+from mpc.config.examples import example_path
 from mpc.control.supervisor import Alarm, Mode
 from tests.support.browser import Browser
 from tests.support.daemon import PATIENCE, Command, Run, speed_for
@@ -22,10 +23,10 @@ DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 @contextmanager
-def demo(folder):
-    data = yaml.safe_load((DEPLOY / "demo.yaml").read_text())
-    data["series"]["file"] = str(DEPLOY / data["series"]["file"])
-    data["opcua"]["endpoint"], data["metrics"]["listen"] = free_endpoint(), "127.0.0.1:0"
+def demo(folder, path=DEPLOY / "demo.yaml"):
+    data = yaml.safe_load(path.read_text())
+    data["series"]["file"] = str(path.parent / data["series"]["file"])
+    data["opcua"]["endpoint"], data["metrics"] = free_endpoint(), {"listen": "127.0.0.1:0"}
     config, speed = folder / "demo.yaml", speed_for(1.0, 1 / 24)
     config.write_text(yaml.safe_dump(data))
     with Command("plant", config, "--speed", speed) as plant:
@@ -36,12 +37,12 @@ def demo(folder):
 
 
 @contextmanager
-def prometheus(folder, target):
+def prometheus(folder, targets):
     """Yields a function that asks its API, and gives None until it answers."""
     settings = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())
     settings["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     settings["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in settings["rule_files"]]
-    settings["scrape_configs"][0]["static_configs"][0]["targets"] = [target]
+    settings["scrape_configs"][0]["static_configs"][0]["targets"] = targets
     (folder / "prometheus.yml").write_text(yaml.safe_dump(settings))
     address = f"127.0.0.1:{free_port()}"
 
@@ -66,14 +67,17 @@ def prometheus(folder, target):
 def test_prometheus_scrapes_the_daemon_and_fills_the_dashboard(tmp_path):
     promtool, _ = tool("promtool"), tool("prometheus")
     with ExitStack() as stack:
-        run = stack.enter_context(demo(tmp_path))
-        exposition = run.get("/metrics")[1]
-        subprocess.run([promtool, "check", "metrics"], input=exposition, text=True, check=True)
-        target = urllib.parse.urlsplit(run.started()).netloc
-        ask = stack.enter_context(prometheus(tmp_path, target))
+        exposition, targets = "", []
+        for path in (DEPLOY / "demo.yaml", example_path("works")):
+            (tmp_path / path.stem).mkdir()
+            run = stack.enter_context(demo(tmp_path / path.stem, path))
+            exposition += (text := run.get("/metrics")[1])
+            subprocess.run([promtool, "check", "metrics"], input=text, text=True, check=True)
+            targets.append(urllib.parse.urlsplit(run.started()).netloc)
+        ask = stack.enter_context(prometheus(tmp_path, targets))
 
         def has_data(query):
-            answer = ask("query", query=query.replace("$instance", target))
+            answer = ask("query", query=query.replace("$instance", "|".join(targets)))
             return answer and any(series["value"][1] != "NaN" for series in answer["result"])
 
         dashboard = json.loads((DEPLOY / "grafana" / "dashboards" / "gradostat.json").read_text())
@@ -98,7 +102,7 @@ def test_prometheus_scrapes_the_daemon_and_fills_the_dashboard(tmp_path):
     # The rules' own tests use made-up series, so they cannot notice a metric that was renamed.
     rules = (DEPLOY / "prometheus" / "alerts.yml").read_text()
     assert all(name in exposition for name in re.findall(r"gradostat_\w+", rules))
-    assert set(re.findall(r'kind="(\w+)"', rules)) <= set(Alarm)
+    assert set(re.findall(r'alarm{kind="(\w+)"', rules)) <= set(Alarm)
     assert set(re.findall(r'mode="(\w+)"', rules)) <= set(Mode)
 
 
