@@ -49,7 +49,7 @@ def price_and_store() -> dict[str, np.ndarray]:
     return {"time": hour / 24, "price": price.round(3), "delivered": 6.0 * tanker}
 
 
-def _prices(days: int, seed: int) -> np.ndarray:
+def prices(days: int, seed: int) -> np.ndarray:
     """EUR/MWh by the hour: two peaks a day, a trough that follows the sun, and cheaper weekends."""
     day, clock = np.divmod(np.arange(days * 24), 24)
     random = np.random.default_rng(seed)
@@ -71,7 +71,7 @@ def works(days: int, sludge: float, truck: float, seed: int) -> dict[str, np.nda
     stamps = np.datetime_as_string(np.datetime64("2025-05-05T00:00") + 60 * hour)
     return {
         "time": np.char.replace(stamps, "T", " "),
-        "price": _prices(days, seed),
+        "price": prices(days, seed),
         "sludge": (sludge * wave).round(2),
         "trucks": truck * (weekday & (hour % 24 == 9)),
     }

@@ -27,7 +27,7 @@ def init(
     ] = False,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Write a commented starter config. Nothing is overwritten."""
+    """Write the config of a small works, to make your own. Nothing is overwritten."""
     from mpc.config.examples import copy_example, example_descriptions
 
     if schema:
@@ -50,16 +50,20 @@ def init(
     if as_json:
         common.print_json({"config": str(path), "files": [str(file) for file in written]})
         return
-    print(common.printable(f"Wrote {' and '.join(map(str, written))}."))
-    print(common.printable(f"Next: gradostat {_first_command(path)}"))
+    print(common.printable(f"Wrote {', '.join(map(str, written))}."))
+    print(common.printable(f"Next: gradostat {_first_command(path, written)}"))
 
 
-def _first_command(path: Path) -> str:
+def _first_command(path: Path, written: list[Path]) -> str:
+    from mpc.config.files import table_files
     from mpc.inputs.document import read_document
 
-    sections, config = read_document(path).data, shlex.quote(str(path))
+    document, config = read_document(path), shlex.quote(str(path))
+    sections = document.data
     if "log" in sections:
-        return f"fit {config} DATA"
+        named = {path, *(path.parent / file for file in table_files(document).values())}
+        logs = shlex.join(str(file) for file in written if file not in named)
+        return f"fit {config} {logs or 'DATA'}"
     if "design" in sections:
         return f"design {config}" + " --trajectory" * ("control" in sections)
     return f"{'simulate' if 'control' in sections else 'steady'} {config}"

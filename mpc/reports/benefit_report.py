@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import floor, log10
 from typing import Any
 
-from mpc.reports.comparison import comparison_facts, comparison_table
+from mpc.reports.comparison import comparison_facts, comparison_table, stock_remark
 from mpc.reports.figures import SOLVER
 from mpc.reports.pages.numbers import change, duration, money, number, unit_text
 from mpc.reports.pages.page import Fact, Notice, Section
@@ -38,7 +38,8 @@ def benefit_facts(summary: Summary, outline: PlantOutline) -> Iterator[Fact]:
     yield Fact(
         f"Estimated gain in {duration(days)}",
         money(_rough(gain), unit, "+"),
-        f"likely {money(_rough(low), None, '+')} to {money(_rough(high), None, '+')}; {share}",
+        f"likely {money(_rough(low), None, '+')} to {money(_rough(high), None, '+')}; {share}"
+        + stock_remark(summary),
         "good" if low > 0 else "warning" if gain < 0 else "",
     )
     split = "by the model"

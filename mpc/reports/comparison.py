@@ -62,6 +62,19 @@ def comparison_facts(summary: Summary, outline: PlantOutline, rival: str) -> Ite
     yield from _health(summary, outline, theirs)
 
 
+def stock_remark(summary: Summary) -> str:
+    """Where the stock at the end is a large part of the gain, the reader should know."""
+    if "stock_change" not in summary:
+        return ""
+    (ours, other), (kept, other_kept) = (
+        _both(summary, "net_revenue"),
+        _both(summary, "stock_change"),
+    )
+    if abs(kept - other_kept) <= max(abs(ours - other) / 5, _ROUNDING * abs(other)):
+        return ""
+    return f". It counts {money(kept - other_kept, None, '+')} for what is left in stock"
+
+
 def comparison_table(summary: Summary, outline: PlantOutline, rival: str) -> Table:
     def row(label: str, unit: Unit, key: str, *inner: str) -> tuple[Any, ...]:
         pair: Any = _both(summary, key)
@@ -105,7 +118,12 @@ def _revenue(summary: Summary, currency: str | None, theirs: str) -> Fact:
     if summary.get("engine_gain") is not None:
         engine, feeding = (money(summary[f"{x}_gain"], None, "+") for x in ("engine", "feeding"))
         detail += f": {engine} by timing the gas's use, {feeding} by the feeding"
-    return Fact("Revenue gained", money(ours - other, currency, "+"), detail, _tone(ours, other))
+    return Fact(
+        "Revenue gained",
+        money(ours - other, currency, "+"),
+        detail + stock_remark(summary),
+        _tone(ours, other),
+    )
 
 
 def _health(summary: Summary, outline: PlantOutline, theirs: str) -> Iterator[Fact]:
