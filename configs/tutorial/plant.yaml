@@ -93,9 +93,13 @@ opcua:
   tags:
     biogas: {node: "nsu=urn:plant;s=FI-401", unit: Nm3/h}
     holder.level: {node: "nsu=urn:plant;s=LI-410", unit: m3}
-    engine.power.actual: {node: "nsu=urn:plant;s=JI-420", unit: kW}
     sludge.level: {node: "nsu=urn:plant;s=LI-110", unit: m3}
-    sludge_pump.flow.actual: {node: "nsu=urn:plant;s=FI-120", unit: m3/h}
     grease.level: {node: "nsu=urn:plant;s=LI-210", unit: m3}
-    grease_pump.flow.actual: {node: "nsu=urn:plant;s=FI-220", unit: m3/h}
     digester.ph: nsu=urn:plant;s=AI-301
+    digester.acids: {node: "nsu=urn:plant;s=Lab.VFA", unit: mg/L}
+    engine.power: {node: "nsu=urn:plant;s=JC-420", unit: kW}
+    engine.power.actual: {node: "nsu=urn:plant;s=JI-420", unit: kW}
+    sludge_pump.flow: {node: "nsu=urn:plant;s=FC-120", unit: m3/h}
+    sludge_pump.flow.actual: {node: "nsu=urn:plant;s=FI-120", unit: m3/h}
+    grease_pump.flow: {node: "nsu=urn:plant;s=FC-220", unit: m3/h}
+    grease_pump.flow.actual: {node: "nsu=urn:plant;s=FI-220", unit: m3/h}

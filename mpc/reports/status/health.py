@@ -22,7 +22,7 @@ def digester_gauges(outlook: Outlook) -> list[Gauge]:
 
 def health_fact(gauges: list[Gauge]) -> Fact:
     known = [gauge for gauge in gauges if gauge.tone]
-    worst = max(known or gauges, key=lambda gauge: (_GRAVITY.index(gauge.tone), gauge.share))
+    worst = max(known or gauges, key=lambda gauge: _GRAVITY.index(gauge.tone))
     verdict = {"good": "within limits", "": "not known", "warning": "near a limit"}
     detail = f"{worst.name}: {worst.value}" if worst.tone else f"{worst.name}: not read"
     if known and (unknown := [gauge.name for gauge in gauges if not gauge.tone]):

@@ -13,6 +13,8 @@ from mpc.telemetry.outline import DrawOutline
 
 # In days. A limit that binds later than `_SOON` says little of this period's move.
 _DAY, _SOON = 1.0, 0.5
+_FEED_LAG = 0.1
+"""Feed gives little gas sooner than this."""
 _MARKED = 0.15
 """How far from its mean a flow or a price must be, as a share, for that to be worth a word."""
 
@@ -86,7 +88,7 @@ class Reasons:
         if flows[0] > 0 and full is not None:
             yield f"It makes room in {store}, which is full at {self._end_of(full)}."
         channel, prices = self._best_prices()
-        peak = self._peak(prices)
+        peak = self._peak(prices, _FEED_LAG)
         feeding = self._plan.draws[:, self._conditions.network.draws.is_feeder]
         is_any_up = any(each[0] > (1 + _MARKED) * self._mean(each) for each in feeding.T)
         gas_to_spare = None if is_any_up else self._binds("holder.full", _SOON / 2)
@@ -110,7 +112,7 @@ class Reasons:
         species = key.removesuffix("_in")
         at = self._outline.species.index(species), conditions.network.tanks.index(tank)
         doses = conditions.doses(plan.feeds)[:, at[0], at[1]]
-        peak, mean = self._peak(conditions.price), self._mean(doses)
+        peak, mean = self._peak(conditions.price, _FEED_LAG), self._mean(doses)
         if peak and doses[0] > (1 + _MARKED) * mean:
             yield f"It doses above its mean, to have the gas for {self._hours(peak, 'price')}."
         elif peak and doses[0] < (1 - _MARKED) * mean:
@@ -169,14 +171,18 @@ class Reasons:
         at = max(earnings, key=earnings.__getitem__)
         return self._outline.draws[at].price, self._conditions.draw_price[:, at]
 
-    def _peak(self, prices: Floats) -> Peak | None:
-        """None where the next day's prices are about flat."""
-        mean, top = self._mean(prices), prices[self._next_day > 0].max()
+    def _peak(self, prices: Floats, lag: float = 0.0) -> Peak | None:
+        """The first that lasts beyond `lag`. None where the next day's prices are about flat."""
+        is_in_time = self._plan.edges[1:] > lag
+        mean = self._mean(prices)
+        top = prices[is_in_time & (self._next_day > 0)].max(initial=mean)
         if top - mean <= _MARKED / 3 * abs(mean):
             return None
-        is_dear = np.r_[prices >= mean + (top - mean) / 3, False]
+        is_dear = np.r_[is_in_time & (prices >= mean + (top - mean) / 3), False]
         first = int(is_dear.argmax())
         end = first + int(is_dear[first:].argmin())
+        while first and prices[first - 1] >= mean + (top - mean) / 3:
+            first -= 1
         return Peak(self._plan.edges[first], self._plan.edges[end], prices[first:end].max())
 
     def _hours(self, peak: Peak, channel: str) -> str:
