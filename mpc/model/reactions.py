@@ -8,7 +8,7 @@ has a yield of 1, so its rate is what it consumes.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,11 @@ TRACE = 1e-100
 
 _COMPLEX_STEP = 1e-130
 _MOST_ROUNDS = 500
+# The estimator makes new reactions at every step, and these need not be worked out again.
+_WHATEVER_THE_SPEED = (
+    *("cells", "not_concave", "holding", "living", "is_biomass", "held", "decay", "made"),
+    *("stoichiometry", "gas_per_rate", "potentials", "gas_potential", "_shaped"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +54,17 @@ class Reactions:
 
     def with_activity(self, activity: Floats) -> Self:
         """With each rate multiplied by `activity` (reactions, tanks)."""
-        return replace(self, numbers={**self.numbers, **{k: self[k] * activity for k in SPEEDS}})
+        numbers = {**self.numbers, **{key: self[key] * activity for key in SPEEDS}}
+        changed = replace(self, numbers=numbers)
+        vars(changed).update({name: getattr(self, name) for name in _WHATEVER_THE_SPEED})
+        return changed
 
     # Which law holds where. Each mask is (reactions, tanks).
 
     @cached_property
     def cells(self) -> dict[Law, Flags]:
-        return _cells(self.laws)
+        names = np.array(self.laws)
+        return {LAWS[name]: names == name for name in dict.fromkeys(names.ravel().tolist())}
 
     def where(self, has: Callable[[Law], bool]) -> Flags:
         found = np.zeros(self["yield"].shape, dtype=bool)
@@ -65,7 +74,13 @@ class Reactions:
         return found
 
     def shaped(self, *shapes: Shape) -> Flags:
-        return self.where(lambda law: law.shape in shapes)
+        if shapes not in self._shaped:
+            self._shaped[shapes] = self.where(lambda law: law.shape in shapes)
+        return self._shaped[shapes]
+
+    @cached_property
+    def _shaped(self) -> dict[tuple[Shape, ...], Flags]:
+        return {}
 
     @cached_property
     def not_concave(self) -> Flags:
@@ -207,10 +222,3 @@ class Reactions:
         most = np.zeros((len(self.species), len(self.fixed_biomass)))
         np.maximum.at(most, self.biomass[self.living], per_reaction[self.living])
         return most
-
-
-@lru_cache(maxsize=16)
-def _cells(laws: tuple[tuple[str, ...], ...]) -> dict[Law, Flags]:
-    # Remembered, because the estimator makes new reactions at every step.
-    names = np.array(laws)
-    return {LAWS[name]: names == name for name in dict.fromkeys(names.ravel().tolist())}

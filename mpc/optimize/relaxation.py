@@ -101,7 +101,7 @@ class Relaxation:
         self._solvers: dict[str, Solver] = {}
         self._recent: list[Answer] = []
         self._scales: Scales | None = None
-        self._stated: tuple[object, Problem] | None = None
+        self._stated: tuple[object, Draft, Problem] | None = None
 
     def solve(
         self,
@@ -168,9 +168,9 @@ class Relaxation:
     def _state(self, draft: Draft, bounds: StateBounds | None) -> Problem:
         rest = None if bounds else what_else(draft)
         if rest is not None and self._stated and self._stated[0] == rest:
-            return reused(draft, self._stated[1])
-        self._stated = rest, state_problem(draft, self._growth, bounds)
-        return self._stated[1]
+            return reused(draft, *self._stated[1:])
+        self._stated = rest, draft, state_problem(draft, self._growth, bounds)
+        return self._stated[2]
 
 
 def _following(trajectory: Trajectory, problem: Problem) -> Guess:

@@ -1,10 +1,12 @@
-"""The usual step of a closed loop, in which only the state and what the water brings are new.
+"""The usual step of a closed loop, in which only the state, the activity and the inflow are new.
 
-Neither multiplies a variable, so the last program serves again with some of its limits replaced.
+None is in the matrix, so the last program serves again with some limits and cones replaced.
 """
 
 from dataclasses import replace
 
+from mpc.model.laws import SPEEDS, Shape
+from mpc.model.reactions import Reactions
 from mpc.optimize.balances import inflows
 from mpc.optimize.draft import Draft
 from mpc.optimize.feeds import dose_ranges
@@ -20,11 +22,12 @@ def what_else(draft: Draft) -> tuple[object, ...] | None:
         return None
     if model.guards_washout or model.damped_feeds.any():
         return None
+    has_rate_rows = not situation.reactions.shaped(Shape.CONE).all()
     conditions, bias = situation.conditions, situation.gas_bias
     base = conditions.channels.groups["base"]
     return (
         draft.scales,
-        situation.reactions,
+        situation.reactions if has_rate_rows else _all_but_speeds(situation.reactions),
         None if bias is None else bias.tobytes(),
         conditions.open.tobytes(),
         conditions.values[:, : base.start].tobytes(),
@@ -32,8 +35,12 @@ def what_else(draft: Draft) -> tuple[object, ...] | None:
     )
 
 
-def reused(draft: Draft, problem: Problem) -> Problem:
-    """`problem` for `draft`, which has the same `what_else` as the draft it was made for."""
+def _all_but_speeds(reactions: Reactions) -> list[bytes]:
+    return [values.tobytes() for key, values in reactions.numbers.items() if key not in SPEEDS]
+
+
+def reused(draft: Draft, before: Draft, problem: Problem) -> Problem:
+    """`problem` for `draft`, which has the same `what_else` as the draft `before` that made it."""
     program, scaling, situation = problem.program, problem.scaling, draft.situation
     low, high = program.low.copy(), program.high.copy()
     row_low, row_high = program.row_low.copy(), program.row_high.copy()
@@ -53,5 +60,12 @@ def reused(draft: Draft, problem: Problem) -> Problem:
             supply_min[:, species] / scale,
             supply_max[:, species] / scale,
         )
-    program = replace(program, low=low, high=high, row_low=row_low, row_high=row_high)
+    factors = program.cone_factors
+    if (now := situation.reactions) is not (then := before.situation.reactions):
+        factors = (
+            factors.reshape(2, -1, now.speed.size) * (now.speed / then.speed).ravel()
+        ).reshape(2, -1)
+    program = replace(
+        program, low=low, high=high, row_low=row_low, row_high=row_high, cone_factors=factors
+    )
     return replace(problem, program=program)

@@ -29,11 +29,13 @@ def test_the_shortcut_gives_the_program_that_a_whole_statement_does(tmp_path, se
     conditions.base[:] = rng.uniform(0, 3, conditions.base.shape) * (conditions.base + 0.1)
     drift = rng.normal(size=model.initial.shape)
     after = replace(before, conditions=conditions, state=2 * before.state, drift=drift)
+    activity = rng.uniform(0.5, 2, model.reactions.speed.shape)
+    after = replace(after, reactions=model.reactions.with_activity(activity))
 
     scales = Scales.of(rough_trajectory(grid, before, model.decided), before)
     first, second = (Draft(Builder(), model, grid, now, scales, soft) for now in (before, after))
     assert what_else(first) == what_else(second) is not None
-    short = reused(second, state_problem(first, Growth.CONES)).program
+    short = reused(second, first, state_problem(first, Growth.CONES)).program
     whole = state_problem(second, Growth.CONES).program
     for name in ("entries", "row_low", "row_high", "low", "high", "gain", "offset", "cone_factors"):
         assert getattr(short, name) == approx(getattr(whole, name), rel=1e-12), name
