@@ -9,6 +9,7 @@ from mpc.config.load import load_config
 from mpc.errors import InputError, SolverError
 from mpc.optimize.planner import Planner
 from mpc.reports.simulation_report import simulation_facts
+from mpc.telemetry.outline import PlantOutline
 from mpc.workflows.simulation import simulate
 from tests.support.daemon import four_tanks
 from tests.support.results import result_of
@@ -110,10 +111,12 @@ def test_solver_can_be_overridden(capfd):
 
 
 def test_a_supply_that_cannot_be_used_up_is_reported(one_tank):
-    summary = simulate(one_tank(limits={"substrate_supply": {"min": 5}}), 4).summary
+    config = one_tank(limits={"substrate_supply": {"min": 5}})
+    summary = simulate(config, 4).summary
     short = {"steps": 4, "largest_excess": pytest.approx(5 - 2)}
     assert summary["violations"] == {"substrate_supply.min": short}
-    assert "Missed substrate_supply.min" in [fact.label for fact in simulation_facts(summary)]
+    facts = simulation_facts(summary, PlantOutline.of(config))
+    assert "Missed substrate_supply.min" in [fact.label for fact in facts]
 
 
 def test_a_supply_of_nothing_is_not_missed_by_rounding(one_tank):

@@ -10,6 +10,8 @@ from mpc.config.overrides import with_values
 from mpc.daemon.soft_plc import served_tags
 from mpc.errors import InputError
 from mpc.plants.simulated import SimulatedPlant
+from plant_sim.plc.program import Program
+from plant_sim.plc.tags import TagSpec
 
 HOUR = 1 / 24
 
@@ -89,6 +91,22 @@ def test_a_works_with_no_tags_is_served_in_its_trades_units():
     tags = served_tags(example("starter"))
     units = [tags[name].unit for name in ("waste_pump.flow", "engine.power.actual", "biogas")]
     assert units == ["m3/h", "kW", "Nm3/h"]
+
+
+def test_the_engine_follows_the_holder_again_when_the_watchdog_trips():
+    tags = [
+        TagSpec("engine.power", "ns=2;s=Engine", "setpoint", initial=np.nan),
+        TagSpec("heartbeat", "ns=2;s=Beat", "heartbeat"),
+    ]
+    plant = SimulatedPlant(example("starter"))
+    program = Program(plant, tags, watchdog=HOUR)
+    program.write("engine.power", 0.0)
+    program.write("heartbeat", 1)
+    program.advance_to(HOUR)
+    assert plant.twin.drawn[2] == 0
+    program.advance_to(1.0)
+    assert program.sample("engine.power").value == plant.twin.running[2] > 200
+    assert plant.twin.gas.flared == 0
 
 
 @pytest.mark.parametrize(

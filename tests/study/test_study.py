@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from mpc.config.examples import example_path
 from mpc.config.load import load_config
 from mpc.config.overrides import with_values
 from mpc.errors import InputError
@@ -26,6 +27,18 @@ def config(tmp_path):
 
 def untimed(results):
     return [{k: v for k, v in run.items() if k != "median_step_seconds"} for run in results]
+
+
+def test_a_study_sizes_a_holder_and_an_engine(tmp_path, capfd):
+    holders, engines = "gas.holder.capacity=50 m3,700 m3", "gas.users.engine.max=200 kW"
+    vary = ["--vary", holders, "--vary", engines, "--vary", "control.horizon=1 d", "--workers", 1]
+    study = result_of(
+        capfd, "study", example_path("starter"), *vary, "--steps", 12, "--out", tmp_path
+    )
+    small, large = study["groups"]
+    assert small["flared"]["mean"] > large["flared"]["mean"]
+    assert small["net_revenue"]["mean"] < large["net_revenue"]["mean"]
+    assert large["energy"]["mean"] == pytest.approx(12 * 200)
 
 
 def test_runs_equal_simulate_and_resume_only_if_nothing_changed(config, tmp_path, capfd):
@@ -80,7 +93,7 @@ def test_study_that_cannot_run_is_refused(config, tmp_path, capfd, vary):
 def test_values_may_be_mappings_and_keys_may_reach_into_lists(config):
     variations = parse_variations(["limits.biomass_supply={equal: 2},{max: 1}", "pipes.0.flow=0.5"])
     changed = with_values(load_config(config), {k: v[0] for k, v in variations.items()})
-    assert changed.settings.limits.biomass_supply.equal == 2
+    assert changed.settings.limits["biomass_supply"].equal == 2
     assert changed.settings.pipes[0].flow == 0.5
     with pytest.raises(InputError, match="limit"):
         plan_runs(changed, variations, 10**9, 1)
