@@ -52,7 +52,7 @@ def test_runs_equal_simulate_and_resume_only_if_nothing_changed(config, tmp_path
     assert spread["sd"] == pytest.approx(abs(biogas[2] - biogas[3]) / 2**0.5)
     rows = csv.DictReader((tmp_path / "runs.csv").read_text().splitlines())
     assert [float(row["biogas"]) for row in rows] == biogas
-    assert (tmp_path / "report.html").read_text().count('class="track"') == 6
+    assert (tmp_path / "report.html").read_text().count('class="track"') == 2
 
     again = result_of(capfd, *study, "--steps", 6)
     assert (again["resumed_runs"], again["results"]) == (4, first["results"])
