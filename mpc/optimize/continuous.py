@@ -18,7 +18,7 @@ from mpc.optimize.reading import EXACT, read_plan
 from mpc.optimize.relaxation import Answer, Relaxation
 from mpc.optimize.repair import Repair
 from mpc.optimize.situation import Plan, Situation
-from mpc.optimize.trajectory import Trajectory, rough_trajectory
+from mpc.optimize.trajectory import rough_trajectory
 from mpc.optimize.water import require_supply
 from mpc.solvers.checked import usable_solver
 from mpc.solvers.names import DEFAULT_SOLVER
@@ -42,9 +42,9 @@ class ContinuousPlanner:
         self.tight = bounds == "tight"
         self._always_local = solver == "ipopt"
         self._solver = DEFAULT_SOLVER if self._always_local else solver
-        self._cones, self._bounded = (
+        self._cones, self._bounded, self._nearby = (
             Relaxation(model, self.grid, growth, self._solver, soft)
-            for growth in (Growth.CONES, Growth.BOUNDED)
+            for growth in (Growth.CONES, Growth.BOUNDED, Growth.NEARBY)
         )
         # Schedules of pumps are told apart by far less than a quick repair is off by.
         quick = soft and self.grid.has_start and not (self._always_local or model.pumps.names)
@@ -58,11 +58,13 @@ class ContinuousPlanner:
         self.require_repaired(situation, real)
         return self.read(relaxed, real, started)
 
-    def relax(self, situation: Situation, about: Trajectory | None = None) -> Answer:
-        """The tightest relaxation that is needed. Feeders are linearised `about` a trajectory."""
+    def relax(self, situation: Situation, real: Answer | None = None) -> Answer:
+        """The tightest relaxation that is needed. Feeders are linearised about a `real` plan."""
         grid = self.grid.at(situation.time)
         if self.model.draws.is_feeder.any():
-            about = about or rough_trajectory(grid, situation, self.model.decided)
+            if real is not None:
+                return self._nearby.solve_near(situation, real)
+            about = rough_trajectory(grid, situation, self.model.decided)
             return self._cones.solve(situation.assuming(about.draws), about=about)
         if self.model.reactions.not_concave.any():
             return self._solve_bounded(grid, situation)
@@ -78,10 +80,10 @@ class ContinuousPlanner:
         is_infeasible = tighter.solution.status is Status.INFEASIBLE
         return tighter if tighter.solved or (is_infeasible and not self.soft) else answer
 
-    def relax_or_explain(self, situation: Situation, about: Trajectory | None = None) -> Answer:
+    def relax_or_explain(self, situation: Situation, real: Answer | None = None) -> Answer:
         if self.model.limited_supplies[WATER] and not self.soft:
             require_supply(situation.conditions)
-        relaxed = self.relax(situation, about)
+        relaxed = self.relax(situation, real)
         if not relaxed.solved:
             self._explain(situation, relaxed)
         return relaxed

@@ -33,18 +33,28 @@ def daily_limits(draft: Draft, unknowns: Unknowns) -> None:
         return
     builder, grid, situation = draft.builder, draft.grid, draft.situation
     shares, past_shares = _shares(grid, situation)
-    # Which steps may count towards which, wherever the grid's edges fall today.
-    usual = grid.usual_edges
-    mean, step = np.nonzero(np.tril(usual[1:, None] - usual[1:] < 1 + 1.001 * HOUR))
+    # A mean is a difference of running totals, which keeps the rows short and the solves quick.
+    per_total = -np.diff(shares / grid.durations, axis=1, append=0.0)
+    # The totals on either side of a day ago, wherever within an hour the grid's edges fall today.
+    edges, slip = np.r_[grid.usual_edges, np.inf], 1.001 * HOUR
+    day_ago = edges[1:-1, None] - 1
+    around = (edges[:-2] - slip < day_ago) & (day_ago < edges[2:] + slip)
+    mean, total = np.nonzero(np.tril(around) | np.eye(grid.steps, dtype=bool))
+    durations, carried_over = grid.durations[:, None], np.arange(grid.steps)[:, None] > 0
     for rate in _rates(draft.model, situation):
-        settled = shares @ rate.given + past_shares @ _past(rate, situation)
-        rows = builder.rows(settled.shape, high=rate.most - settled)
-        share = shares[mean, step][:, None]
+        totals = builder.variables(rate.given.shape, rate.most, -np.inf)
+        rows = builder.equations(totals.shape, durations * rate.given)
+        builder.add(rows, 1.0, totals)
+        builder.add(rows, -1.0 * carried_over, np.roll(totals, 1, axis=0))
         tank, draw = draft.model.network.through_per_draw.T[rate.tanks].nonzero()
-        per_draw = rate.per_draw[step][:, tank, draw]
-        builder.add(rows[mean][:, tank], share * per_draw, unknowns.draws[step][:, draw])
+        builder.add(
+            rows[:, tank], -durations * rate.per_draw[:, tank, draw], unknowns.draws[:, draw]
+        )
         tank, dose = rate.per_dose.nonzero()
-        builder.add(rows[mean][:, tank], share, unknowns.doses[step][:, dose])
+        builder.add(rows[:, tank], -durations, unknowns.doses[:, dose])
+
+        rows = builder.rows(totals.shape, high=rate.most - past_shares @ _past(rate, situation))
+        builder.add(rows[mean], per_total[mean, total][:, None], totals[total])
         if draft.soft:
             builder.add(rows, -1.0, draft.slack(rows.shape, rate.most))
 

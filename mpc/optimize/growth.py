@@ -9,6 +9,8 @@ from mpc.optimize.draft import Draft, Unknowns
 
 # The share of a concentration's usual size over which a law's curvature is measured.
 _NUDGE = 1e-3
+# A plan is near another up to this many times its S, and down to this share of its X.
+_MOST_NEARBY, _LEAST_NEARBY = 3.0, 0.8
 
 
 def growth_ceiling(draft: Draft) -> Floats | float:
@@ -116,6 +118,18 @@ def underestimators(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> No
         rows = builder.rows(growth.shape, low=(least - slope * low)[:, concave])
         builder.add(rows, 1.0, growth)
         builder.add(rows, -slope[:, concave], variables)
+
+
+def nearby_chords(draft: Draft, unknowns: Unknowns) -> None:
+    """T is at least the chord from 0 that holds for states not far from the draft's trajectory."""
+    builder, reactions = draft.builder, draft.situation.reactions
+    assert draft.about is not None
+    concave, (s, x) = reactions.shaped(Shape.CONE), reactions.arguments(draft.about.states)
+    s = _MOST_NEARBY * np.maximum(s, 0.1 * draft.scales.state[reactions.consumes])
+    substrate, _, growth = variables_of(draft, unknowns, concave)
+    rows = builder.rows(growth.shape, low=0.0)
+    builder.add(rows, 1.0, growth)
+    builder.add(rows, -reactions.uptake(s, _LEAST_NEARBY * x)[:, concave], substrate)
 
 
 def envelopes(draft: Draft, unknowns: Unknowns, bounds: StateBounds) -> None:

@@ -21,6 +21,7 @@ from mpc.optimize.growth import (
     first_order_rates,
     growth_ceiling,
     growth_cones,
+    nearby_chords,
     tangents,
     underestimators,
 )
@@ -38,6 +39,8 @@ class Growth(Enum):
     concave is replaced by its tangent."""
     BOUNDED = auto()
     """Also from below, and such a law by its envelope. Both rest on bounds on the states."""
+    NEARBY = auto()
+    """Also from below, for states near a real plan's: with feeders no bounds are known."""
     TANGENT = auto()
     """By the tangents as equations: one step of Newton's method towards T = r(S, X)."""
     UNTIED = auto()
@@ -65,7 +68,7 @@ class Problem:
 def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = None) -> Problem:
     builder, model, reactions = draft.builder, draft.model, draft.situation.reactions
     has_feeders = model.draws.is_feeder.any()
-    by_tangent = reactions.not_concave & (growth is Growth.CONES)
+    by_tangent = reactions.not_concave & (growth in (Growth.CONES, Growth.NEARBY))
     if growth is Growth.TANGENT:
         by_tangent = ~reactions.shaped(Shape.LINEAR)
 
@@ -99,6 +102,8 @@ def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = Non
         growth_cones(draft, unknowns)
     elif has_feeders:
         products = exact_washing(draft, unknowns, balances)
+    if growth is Growth.NEARBY:
+        nearby_chords(draft, unknowns)
     if bounds is not None:
         underestimators(draft, unknowns, bounds)
         if reactions.not_concave.any():
@@ -123,7 +128,9 @@ def _nodes(draft: Draft, growth: Growth, bounds: StateBounds | None) -> Indices:
     if growth is Growth.TANGENT:
         floor[:] = -np.inf
     elif growth is not Growth.UNTIED:
-        cells = reactions.shaped(Shape.CONE) | (reactions.not_concave & (growth is Growth.CONES))
+        cells = reactions.shaped(Shape.CONE) | (
+            reactions.not_concave & (growth in (Growth.CONES, Growth.NEARBY))
+        )
         reaction, tank = cells.nonzero()
         for species in (reactions.consumes[reaction], reactions.biomass[reaction]):
             floor[grid.node_of_point, species, tank] = -np.inf

@@ -22,6 +22,8 @@ SAME_VALUE = 1e-7
 _SLIGHT = 1e-2
 # A scaled decision below this is the solver's way of writing 0.
 _DUST = 1e-8
+# No pump is asked for a smaller share of its range.
+_TRICKLE = 5e-4
 # A limit is broken when it is passed by the first share, and binds within the second.
 _UNSEEN, _NEAR = 1e-5, 1e-2
 
@@ -89,7 +91,7 @@ def _draws(real: Answer) -> Floats:
     conditions, flows = real.draft.situation.conditions, real.trajectory.draws
     if not flows.size:
         return flows
-    near = 1e2 * _DUST * real.draft.model.draw_scale
+    near = (_TRICKLE if real.draft.soft else 1e2 * _DUST) * real.draft.model.draw_scale
     flows = np.where(flows > conditions.draw_max - near, conditions.draw_max, flows)
     return np.where(flows < conditions.draw_min + near, conditions.draw_min, flows)
 

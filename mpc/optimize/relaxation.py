@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from mpc.model.arrays import Floats, Indices
+from mpc.model.arrays import Floats, Indices, totals
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Builder
@@ -23,6 +23,8 @@ from mpc.solvers.program import Guess, Solution, Solver, Status
 log = logging.getLogger(__name__)
 
 _RESCALINGS = 3
+# A tangent may lead to a negative concentration, so the next is taken no lower than this share.
+_SHRINK = 0.2
 _FAR_FROM_EXACT = 1e-2
 # A tank that converts less than this share of the busiest one's mass has its error measured
 # against that share: E is a ratio, and needs a floor where r is near 0.
@@ -59,6 +61,26 @@ class Answer:
     def trajectory(self) -> Trajectory:
         values, unknowns = np.maximum(self.values, 0.0), self.problem.unknowns
         return Trajectory(values[unknowns.states], values[unknowns.growth], values[unknowns.draws])
+
+    @cached_property
+    def tangent_point(self) -> Trajectory:
+        """The trajectory with its prices, about which the next program can be linearised."""
+        trajectory, about, problem = self.trajectory, self.draft.about, self.problem
+        if about is not None:
+            states = np.where(trajectory.states > 0, trajectory.states, _SHRINK * about.states)
+            trajectory = replace(trajectory, states=states)
+        if (duals := self.solution.row_duals) is None:
+            return trajectory
+        # A rate's price is what it earns, less what it takes from the rows that do not tie it.
+        program, growth = problem.program, problem.unknowns.growth
+        rows, columns = program.structure.rows, program.structure.columns
+        taken = totals(columns, program.entries * duals[rows] * (rows < problem.shared_rows))
+        net = (program.gain[growth] - taken[growth]) * problem.scaling.objective
+        return replace(
+            trajectory,
+            growth_prices=net / problem.scaling.variables[growth],
+            mass_prices=self.prices_of(problem.balance_rows),
+        )
 
     @cached_property
     def exactness_error(self) -> float:
@@ -125,14 +147,33 @@ class Relaxation:
         if answer is None or not answer.solved:
             rough = about or rough_trajectory(grid, situation, self._model.decided)
             start = Scales.of(rough, situation), partial(_following, rough)
-            answer = self._settle(name, drafted, bounds, *start)
-            if not answer.solved and name != FALLBACK:
-                reason = answer.solution.detail
-                answer = self._settle(FALLBACK, drafted, bounds, *start)
-                if answer.solved:
-                    log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
+            answer = self._by_either(drafted, bounds, *start)
         if answer.solved and answer.solution.cone_duals is not None:
             self._recent = [*recent[-1:], answer]
+        return answer
+
+    def solve_near(self, situation: Situation, real: Answer) -> Answer:
+        """Linearised about a real plan, and starting from it."""
+        about, grid = real.tangent_point, real.draft.grid
+        assuming = situation.assuming(about.draws)
+        drafted = partial(
+            Draft, self._builder, self._model, grid, assuming, soft=self._soft, about=about
+        )
+        return self._by_either(drafted, None, real.scales, partial(_from_real, real))
+
+    def _by_either(
+        self,
+        drafted: Callable[[Scales], Draft],
+        bounds: StateBounds | None,
+        scales: Scales,
+        guess: Callable[[Problem], Guess],
+    ) -> Answer:
+        answer = self._settle(name := self._solver_name, drafted, bounds, scales, guess)
+        if not answer.solved and name != FALLBACK:
+            reason = answer.solution.detail
+            answer = self._settle(FALLBACK, drafted, bounds, scales, guess)
+            if answer.solved:
+                log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
         return answer
 
     def _settle(
@@ -175,6 +216,15 @@ class Relaxation:
 
 def _following(trajectory: Trajectory, problem: Problem) -> Guess:
     return Guess(start_from(trajectory, problem))
+
+
+def _from_real(real: Answer, problem: Problem) -> Guess:
+    about, scaling, duals = real.tangent_point, problem.scaling, None
+    if about.growth_prices is not None:
+        prices = np.full(len(scaling.variables), scaling.objective) / scaling.variables
+        prices[problem.unknowns.growth] = about.growth_prices
+        duals = (prices * scaling.variables / scaling.objective)[problem.program.structure.cones[2]]
+    return Guess(start_from(about, problem, real.values), duals, as_bound=real.draft.soft)
 
 
 def _carried_on(recent: list[Answer], problem: Problem) -> Guess:

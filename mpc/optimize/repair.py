@@ -4,13 +4,12 @@ That is the same problem with T = r(S, X), and with each flow times its concentr
 convex, and is solved locally.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mpc.model.arrays import Floats, totals
+from mpc.model.arrays import Floats
 from mpc.model.gradostat import Gradostat
 from mpc.model.laws import Law, Shape
 from mpc.optimize.builder import Builder
@@ -30,8 +29,6 @@ CLOSE = 1e-3
 _NEWTON_STEPS = 12
 # Steps that do not halve the error are shortened, by this many times the curvature.
 _STIFFER = 4.0
-# A tangent may lead to a negative concentration, so the next is taken no lower than this share.
-_SHRINK = 0.2
 
 
 class Repair:
@@ -56,16 +53,22 @@ class Repair:
         elapsed = situation.time - before.situation.time
         if not 0 <= elapsed < before.grid.edges[-1] / 2:
             return None
-        return _next_point(self._last).shifted(
+        return self._last.tangent_point.shifted(
             self._grid.at(situation.time).later(before.grid, elapsed)
         )
 
-    def solve(self, situation: Situation, start: Answer, about: Trajectory | None = None) -> Answer:
-        """From the trajectory `about`, if any, and failing that from the answer `start`."""
-        answer = self.by_newton(situation, about or _next_point(start)) if self._quick else None
-        self._last = answer = answer or self.by_ipopt(situation, start)
-        if not answer.solved:
-            self._last = None
+    def solve(
+        self, situation: Situation, start: Answer | Trajectory, about: Trajectory | None = None
+    ) -> Answer:
+        """From the trajectory `about`, if any, and failing that from `start`."""
+        begin: tuple[Trajectory, Scales, Floats | None]
+        if isinstance(start, Answer):
+            begin = start.tangent_point, start.scales, start.values
+        else:
+            begin = start, Scales.of(start, situation), None
+        answer = self.by_newton(situation, about or begin[0]) if self._quick else None
+        answer = answer or self._by_ipopt(situation, *begin)
+        self._last = answer if answer.solved else None
         return answer
 
     def by_newton(
@@ -93,24 +96,28 @@ class Repair:
             if error <= close:
                 return answer
             damping *= _STIFFER if error > before / 2 else 1.0
-            about = _next_point(answer)
+            about = answer.tangent_point
         return None
 
-    def by_ipopt(self, situation: Situation, start: Answer) -> Answer:
+    def _by_ipopt(
+        self, situation: Situation, start: Trajectory, scales: Scales, values: Floats | None
+    ) -> Answer:
         from mpc.solvers.ipopt import Ipopt
 
-        draft = self._draft(self._untied, situation, start.scales, start.trajectory)
+        draft = self._draft(self._untied, situation, scales, start)
         problem = state_problem(draft, Growth.UNTIED)
         program, curves = problem.program, _curves(draft, problem)
         self._ipopt = self._ipopt or Ipopt(program.structure, curves)
-        first = start_from(start.trajectory, problem, start.values)
+        first = start_from(start, problem, values)
         solution = self._ipopt.solve(program, curves, first)
         if solution.status is not Status.OPTIMAL:
             # IPOPT can be trapped between a living and a washed-out tank: start it on one side.
             doses = np.zeros(situation.conditions.base.shape)
-            doses[:, self._model.decided] = np.maximum(start.values[problem.unknowns.doses], 0.0)
-            real = rollout(draft.grid, draft.situation, doses, start.trajectory)
-            solution = self._ipopt.solve(program, curves, start_from(real, problem, start.values))
+            doses[:, self._model.decided] = (first * problem.scaling.variables)[
+                problem.unknowns.doses
+            ]
+            real = rollout(draft.grid, draft.situation, doses, start)
+            solution = self._ipopt.solve(program, curves, start_from(real, problem, values))
         return Answer(problem, solution, "ipopt", draft)
 
     def _draft(
@@ -123,26 +130,6 @@ class Repair:
     ) -> Draft:
         grid, assuming = self._grid.at(situation.time), situation.assuming(about.draws)
         return Draft(builder, self._model, grid, assuming, scales, self._soft, None, about, damping)
-
-
-def _next_point(answer: Answer) -> Trajectory:
-    """The trajectory about which the answer's own tangents are taken."""
-    trajectory, about, problem = answer.trajectory, answer.draft.about, answer.problem
-    if about is not None:
-        states = np.where(trajectory.states > 0, trajectory.states, _SHRINK * about.states)
-        trajectory = replace(trajectory, states=states)
-    if (duals := answer.solution.row_duals) is None:
-        return trajectory
-    # A rate's price is what it earns, less what it takes from the rows that do not tie it.
-    program, growth = problem.program, problem.unknowns.growth
-    rows, columns = program.structure.rows, program.structure.columns
-    taken = totals(columns, program.entries * duals[rows] * (rows < problem.shared_rows))
-    net = (program.gain[growth] - taken[growth]) * problem.scaling.objective
-    return replace(
-        trajectory,
-        growth_prices=net / problem.scaling.variables[growth],
-        mass_prices=answer.prices_of(problem.balance_rows),
-    )
 
 
 def _washing_error(answer: Answer) -> float:
