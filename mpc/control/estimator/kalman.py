@@ -334,7 +334,8 @@ class KalmanFilter:
             gas, belief.usual[layout.bias]
         )
         suspects = self._suspects & (self._drift[layout.activity] > 0)
-        room[layout.activity] = np.minimum(_SUSPICION * shares, 1.0) * suspects
+        way_back = np.abs(belief.point[layout.activity])
+        room[layout.activity] = np.minimum(_SUSPICION * shares, 1.0) * (1 + way_back) * suspects
         return self._spread(room)
 
     def _local(self, errors: Floats, noise: Floats, used: Flags) -> Floats:
