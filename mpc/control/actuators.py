@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from mpc.config.load import Config
 from mpc.control.decisions import draws_of, highest
 from mpc.control.moves import Move
 from mpc.control.rounding import fitted_to_tags
 from mpc.control.setpoint import Setpoint
 from mpc.control.supervisor import Outcome, StepFailed
+from mpc.control.wording import wording_of
 from mpc.model.arrays import Flags, Floats
-from mpc.model.gradostat import Gradostat
 from mpc.model.schedule import SAME_TIME
 from mpc.plants.protocol import Plant
 
@@ -39,12 +40,12 @@ class Actuators:
 
     def __init__(
         self,
-        model: Gradostat,
+        config: Config,
         plant: Plant,
-        period: float,
-        tolerance: float,
         advised: Collection[str] = (),
     ) -> None:
+        model, period = config.model, config.horizon().period
+        tolerance, self._wording = config.settings.supervisor.follow_tolerance, wording_of(config)
         self.names, self._pumps = model.decision_signals, model.pumps.signals
         self._plant, self._period = plant, period
         self._advised = np.array([name in advised for name in self.names], dtype=bool)
@@ -73,7 +74,10 @@ class Actuators:
         for (name, setpoint), is_ours in zip(self._setpoints.items(), ours, strict=True):
             setpoint.read_back(time, values, doubted, expected.get(name) if is_ours else None)
             if setpoint.strays:
-                strays[name] = f"{expected[name]:g} was written, and {setpoint.acting:g} acts"
+                written, acting = (
+                    self._wording(name, x) for x in (expected[name], setpoint.acting)
+                )
+                strays[name] = f"{written} was written, and {acting} acts"
         for pump in self._pumps:
             if pump in values:
                 running = bool(values[pump])
@@ -89,7 +93,8 @@ class Actuators:
     ) -> dict[str, str]:
         """The decisions in manual whose own tag holds a value that would act with a bump."""
         return {
-            name: f"in manual {setpoint.acting:g} acts, but its tag holds {values[name]:g}"
+            name: f"in manual {self._wording(name, setpoint.acting)} acts, "
+            f"but its tag holds {self._wording(name, values[name])}"
             for (name, setpoint), most in compress(
                 zip(self._setpoints.items(), max_move, strict=True), manual
             )

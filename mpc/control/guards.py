@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from mpc.config.daemon import in_base_units
-from mpc.config.display import shown_units
 from mpc.config.load import Config
 from mpc.config.works import Guard as GuardSection
+from mpc.control.wording import wording_of
 from mpc.model.arrays import Flags, Floats
 from mpc.model.conditions import Conditions
 
@@ -44,7 +44,7 @@ class Guards:
     def __init__(self, config: Config) -> None:
         self.each = tuple(_guard(config, section) for section in config.settings.guards)
         self._draws = config.model.draws.names
-        self._units = shown_units(config) if self.each else {}
+        self._wording = wording_of(config)
 
     def update(self, values: Mapping[str, float], expired: Collection[str]) -> None:
         """`values` are the trusted readings, and `expired` the signals bad for too long."""
@@ -109,11 +109,8 @@ class Guards:
         feeders = ", ".join(guard.stops)
         if not guard.tripped:
             return f"{guard.signal} cannot be read, which stops {feeders}"
-        unit, size = self._units[guard.signal]
-        value, threshold, until = (
-            f"{number / size:.4g} {unit}".rstrip()
-            for number in (guard.reading, guard.threshold, guard.until)
-        )
+        numbers = guard.reading, guard.threshold, guard.until
+        value, threshold, until = (self._wording(guard.signal, number) for number in numbers)
         return (
             f"{guard.signal} went {guard.side} {threshold} and is {value}, "
             f"which stops {feeders} until it is back at {until}"

@@ -64,9 +64,10 @@ class LevelRules:
             steered |= self._users
         values = self.corrected(wanted, pinned=has_stated)
         if not holder_known:
-            values = np.where(self._users, np.where(has_stated, stated, acting), values)
+            values = np.where(self._users & has_stated, stated, values)
         lowered = self._draws.is_feeder & (values < acting * (1 - 1e-6))
-        return np.where(has_stated | steered | lowered, values, nan)
+        stopped = self._limits.high == 0
+        return np.where(has_stated | steered | lowered | stopped, values, nan)
 
     def _passing_on(self) -> Floats:
         """Each store's inflow, shared by its feeders: more when it is full, and less when empty."""

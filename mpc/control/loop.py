@@ -114,7 +114,7 @@ class Loop:
         self._recent = RecentDraws(model.draws.signals, self._period)
         self._guards = Guards(config)
         self._validator = Validator(config, self._estimator.late_signals)
-        self._actuators = Actuators(model, plant, self._period, settings.follow_tolerance, advised)
+        self._actuators = Actuators(config, plant, advised)
         hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
         self._supervisor = Supervisor(
             active,
@@ -161,9 +161,7 @@ class Loop:
             self._actuators.assume(step.time, move)
         now, acting = self._hold(step.time, conditions)
         self._caution.remember(now, acting)
-        model, recent = self._model, check.situation.recent_draws
-        starts = model.draws.switches & (now.draws[0] > 0)
-        starts &= recent is not None and len(recent) > 0 and recent[-1] == 0
+        model, starts = self._model, self._model.draws.switches & self._recent.started
         assumed = plan is not None and self._forecaster.prices_known is not None
         return StepRecord(
             time=time,

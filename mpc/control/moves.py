@@ -108,6 +108,7 @@ class MoveCheck:
             last_feeds = np.full(model.decided.shape, nan)
         last = flat(model, last_feeds, _or_else(self.situation.last_draws, len(model.draws), nan))
         limited = np.isfinite(max_moves(model, self.situation.conditions))
+        draws_of(model, limited)[self.situation.conditions.draw_max[0] == 0] = False  # Stopped.
         return self.automatic & limited & np.isnan(last)
 
     def _level_rules(self) -> LevelRules | None:

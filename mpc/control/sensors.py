@@ -1,6 +1,6 @@
 """Whether to believe one reading, going by its status, its range and its own history."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from math import inf, isfinite, nan
 from typing import Any, NamedTuple
@@ -51,7 +51,9 @@ class Sensor:
         high: float,
         period: float,
         continuous: bool,
+        in_words: Callable[[float], str],
     ) -> None:
+        self._in_words = in_words
         self._section, self._period, self._continuous = section, period, continuous
         self._low = low if section.min is None else in_base_units(section.min, dimension)
         self._high = high if section.max is None else in_base_units(section.max, dimension)
@@ -89,9 +91,8 @@ class Sensor:
                 return Doubt(Flaw.BAD, f"the value is {value}")
             drifted = self._section.min is None and -_ZERO_DRIFT * self._peak <= value < 0
             if not drifted:
-                return Doubt(
-                    Flaw.OUT_OF_RANGE, f"{value:g} is outside {self._low:g} to {self._high:g}"
-                )
+                shown, low, high = map(self._in_words, (value, self._low, self._high))
+                return Doubt(Flaw.OUT_OF_RANGE, f"{shown} is outside {low} to {high}")
         return None
 
     def doubt(self, time: float, reading: Reading) -> Doubt | None:
@@ -135,4 +136,4 @@ class Sensor:
         if limit is None or still < limit - SAME_TIME:
             return None
         flaw = Flaw.STALE if age > still / 2 else Flaw.FROZEN
-        return Doubt(flaw, f"it has stood at {self._value:g} for {still:.3g} d")
+        return Doubt(flaw, f"it has stood at {self._in_words(self._value)} for {still:.3g} d")

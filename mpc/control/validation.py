@@ -17,6 +17,7 @@ from mpc.control.estimate import Sample
 from mpc.control.observability import observability_warnings
 from mpc.control.operator_limits import crossed, limit_names
 from mpc.control.sensors import Doubt, Flaw, Sensor
+from mpc.control.wording import wording_of
 from mpc.inputs import units
 from mpc.model.schedule import SAME_TIME
 from mpc.plants.protocol import Reading
@@ -60,7 +61,7 @@ class Validator:
     def __init__(self, config: Config, late: frozenset[str]) -> None:
         self._config, self._late = config, late
         self._period = config.horizon().period
-        self._bridge = bridge_of(config)
+        self._bridge, self._wording = bridge_of(config), wording_of(config)
         channels = config.model.schedule.channels
         self._limits = limit_names(channels)
         self._flows = self._group("given_water") | self._group("rated_flow")
@@ -160,7 +161,8 @@ class Validator:
             return
         configured = self._config.model.schedule.at(time)
         for name in fresh.keys() & crossed(configured, limits):
-            yield name, Doubt(Flaw.INCONSISTENT, f"{fresh[name]:g} would put a min above its max")
+            shown = self._wording(name, fresh[name])
+            yield name, Doubt(Flaw.INCONSISTENT, f"{shown} would put a min above its max")
         measured = configured.with_channels(flows)
         short = measured.derived_water[0] < -_METER_ERROR * measured.turnover[0]
         for tank in np.flatnonzero(short).tolist():
@@ -199,6 +201,7 @@ class Validator:
             *self._usual_range(name),
             self._period,
             continuous=name in self._observed | self._levels and name not in self._late,
+            in_words=partial(self._wording, name),
         )
         return self._sensors[name]
 

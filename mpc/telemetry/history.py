@@ -198,7 +198,8 @@ def aim_values(conditions: Conditions) -> dict[str, float]:
 
 
 def _works_values(record: StepRecord, model: Gradostat) -> dict[str, float]:
-    signals, values = model.draws.signals, {}
+    signals = model.draws.signals
+    values: dict[str, float] = {}
     if record.conditions is not None:
         values |= aim_values(record.conditions)
     if record.draws is not None and (limits := record.draw_limits):

@@ -74,7 +74,7 @@ class Metrics:
             self._doubts.labels(doubt.flaw.value).inc()
         if record.conditions is not None and record.starts is not None:
             draws = record.conditions.network.draws
-            for at in np.flatnonzero(draws.switches):
+            for at in np.flatnonzero(draws.switches).tolist():
                 self._starts.labels(draws.names[at], _kind(draws, at)).inc(int(record.starts[at]))
         if record.estimate:
             self._outliers.inc(len(record.estimate.outliers))
@@ -167,7 +167,7 @@ def _of_plant(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     )
     biogas = zip(tanks, estimate.biogas, strict=True)
     yield _by("biogas_rate", "The estimated biogas a day.", "tank", biogas)
-    activity = estimate.activity
+    activity = np.broadcast_to(estimate.activity, model.reactions.speed.shape)
     growth = zip(tanks, activity.min(axis=0), strict=True)
     yield _by(
         "growth_rate_ratio", "The tracked mu_max over the config's, at its lowest.", "tank", growth
@@ -238,9 +238,9 @@ def _of_draws(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     for name, text, numbers in (
         ("draw", "What a feeder or a gas user is believed to do.", record.acting_draws),
         ("draw_setpoint", "What it is to do, whether written or advised.", record.draws),
-        ("draw_min", "The least that it may be in this period.", limits and limits.low),
-        ("draw_max", "The most that it may be in this period.", limits and limits.high),
-        ("draw_price", "A user's price or a feeder's cost.", now and now.draw_price[0]),
+        ("draw_min", "The least that it may be in this period.", limits.low if limits else None),
+        ("draw_max", "The most that it may be in this period.", limits.high if limits else None),
+        ("draw_price", "A user's price or a feeder's cost.", now.draw_price[0] if now else None),
     ):
         if numbers is not None:
             yield _gauge(name, text, "draw kind unit", zip(labels, numbers, strict=True))

@@ -48,6 +48,13 @@ def test_it_needs_no_plan(tmp_path):
     assert stands_at(bench, 6.8, 6.8, 7.1) == [True, True, False]
 
 
+def test_it_stops_a_feeder_whose_flow_is_unknown_and_that_has_no_fallback(tmp_path):
+    path = small_works(tmp_path, feeders={"waste_pump": {"max_move": 1}})
+    controller = mpc.Controller(mpc.load_config(path))
+    result = controller.step(0, {PH: 6.5, "waste.level": nan, f"{WASTE}.actual": nan})
+    assert (result.mode, result.setpoints[WASTE]) == ("fallback", 0)
+
+
 def test_a_lab_value_stands_until_the_next(tmp_path):
     guard = {"signal": "lab.fos_tac", "above": 0.4, "until": 0.3, "stop": ["waste_pump"]}
     path = small_works(tmp_path, feeders=STEADY, guards=[guard], supervisor={"bridge": "1 h"})

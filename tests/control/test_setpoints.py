@@ -32,8 +32,12 @@ class Plant:
 
 
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    return load_config(small_works(tmp_path_factory.mktemp("works"))).model
+def config(tmp_path_factory):
+    sections = {
+        "control": {"period": 2, "horizon": 4},
+        "feeders": {"sludge_pump": {"max": "20 m3/h"}},
+    }
+    return load_config(small_works(tmp_path_factory.mktemp("works"), **sections))
 
 
 @pytest.fixture
@@ -42,8 +46,8 @@ def plant():
 
 
 @pytest.fixture
-def actuators(model, plant):
-    return Actuators(model, plant, 2.0, 0.05)
+def actuators(config, plant):
+    return Actuators(config, plant)
 
 
 def send(actuators, time, *values, heartbeat=False):
@@ -143,16 +147,16 @@ def test_the_heartbeat_counts_on_from_the_plants_and_wraps(actuators, plant):
 
 @pytest.mark.parametrize(("time", "ours", "strays"), [(4, ALL, 1), (4.1, ALL, 0), (4, ~ALL, 0)])
 def test_the_plant_must_follow_for_a_period_and_a_half_and_through_a_restart(
-    model, plant, actuators, time, ours, strays
+    config, plant, actuators, time, ours, strays
 ):
-    send(actuators, 1, 50, 0, 400)
-    resumed = Actuators(model, plant, 2.0, 0.05)
+    send(actuators, 1, 60, 0, 400)
+    resumed = Actuators(config, plant)
     resumed.restore(json.loads(json.dumps(actuators.snapshot(), allow_nan=False)))
     assert resumed.run_time(2).tolist() == [1, 0, 1]
     assert (resumed.resting(2.7).all(), resumed.resting(2.9).any()) == (True, False)
     # The engine's meter is within 5% of its span, and the pump's is not.
-    found = resumed.read_back(time, {SLUDGE: 25, WASTE: 0, ENGINE: 371}, (), ours)
-    assert found == ({SLUDGE: "50 was written, and 25 acts"} if strays else {})
+    found = resumed.read_back(time, {SLUDGE: 30, WASTE: 0, ENGINE: 371}, (), ours)
+    assert found == ({SLUDGE: "2.5 m3/h was written, and 1.25 m3/h acts"} if strays else {})
 
 
 @pytest.mark.parametrize(

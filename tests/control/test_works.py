@@ -10,6 +10,7 @@ from mpc.control.loop import Loop
 from mpc.errors import SolverError
 from mpc.plants.opcua.data_types import BUILT_IN
 from mpc.telemetry.history import row_of
+from mpc.telemetry.metrics import Metrics, Vitals
 from tests.support.scripted import Bench
 from tests.support.works import (
     CAPACITY,
@@ -213,3 +214,40 @@ def test_an_engine_with_no_tag_is_advised_and_assumed_unless_it_shows_otherwise(
     for record in bench.steps(2):
         assert (ENGINE in bench.sent, record.draws[2], record.alarms) == (False, 300, {})
         assert record.acting_draws[2] == (300 if actual is None else 0)
+
+
+BOILER = {"max": 2000, "demand": 500, "price": 0.01}
+VARIANTS = {
+    "no holder": {"gas": {"holder": None}},
+    "no gas side": {"gas": None},
+    "a boiler": {"gas": {"users": {"boiler": BOILER}}},
+    "a second tank, with doses from a store of mass": {
+        "tanks": {
+            "post": {"volume": 999, "water_in": 20, "initial": {"substrate": 0.5, "biomass": 3}}
+            | {"substrate_in": {"base": 9, "max": 60, "max_move": 5, "fallback": 9}}
+        },
+        "feeders": {"transfer": {"from": "digester", "to": "post", "max": 50}},
+        "store": {"capacity": 500, "initial": 100},
+    },
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_other_works_go_through_every_mode_and_into_rows_and_metrics(tmp_path, variant):
+    bench = Bench(small_works(tmp_path, control={"horizon": "4 h"}, **VARIANTS[variant]))
+    model, records = bench.config.model, bench.steps(2)
+    bench.fail_with(NO_ANSWER)
+    records += bench.steps(24)
+    assert [record.mode for record in records] == ["active"] * 2 + ["holding"] * 3 + [
+        "fallback"
+    ] * 21
+    assert not bench.simulator.twin.refused[0]
+    if variant == "a boiler":
+        assert min(record.written["boiler.flow"] for record in records[5:]) >= 500
+    metrics = Metrics()
+    for record in records:
+        assert row_of(record, model).values.keys() >= {*model.decision_signals, "sludge.level"}
+        metrics.vitals = Vitals(model, record.mode, 1, 1, record)
+        labels = {"draw": "sludge_pump", "kind": "feeder", "unit": "m3/d"}
+        shown = metrics.registry.get_sample_value("gradostat_draw_setpoint", labels)
+        assert shown == record.written[SLUDGE]
