@@ -100,6 +100,11 @@ FORMS = {
         "DK1",
         None,
     ),
+    "hours by their end": (
+        rows("Delivery Date,Hour Ending,DK1", "{a:%m/%d/%Y},{n},{v}"),
+        "DK1",
+        None,
+    ),
     "iso intervals": (
         rows("interval,price", Z + "/{b:%Y-%m-%dT%H:%M:%SZ},{v}"),
         "price",
@@ -271,6 +276,27 @@ def test_market_ranges_run_evenly_through_both_clock_changes(table, pattern, day
 def test_quality_beside_a_value_cancels_it(table, head, good, bad):
     found = table(f"time,Flow,{head}\n0,1,{good}\n1,2,{bad}\n2,3,{good}\n")
     assert_allclose(found.column("Flow"), [1, np.nan, 3])
+
+
+def test_markets_cet_follows_summer_time_and_a_loggers_is_doubted(table):
+    text = ";Price\n31.03.2024 01:00;1\n31.03.2024 03:00;2\n"
+    assert_allclose(table(f"Delivery Start (CET){text}").times * 24, [0, 1])
+    assert "set series.timezone" in table(f"Time (CET){text}").notes([])[0]
+
+
+def test_spring_hour_may_be_one_long_range(table):
+    text = "Date;Hours;SYS\n31-03-2024;00 - 01;1\n31-03-2024;01 - 03;2\n31-03-2024;03 - 04;3\n"
+    assert_allclose(table(text, timezone="Europe/Oslo").times * 24, [0, 1, 2])
+
+
+def test_hours_from_1_to_24_are_doubted(table):
+    text = "Date,Hour,Price\n" + "".join(f"2024-05-13,{hour},5\n" for hour in range(1, 25))
+    assert "`Hour ending`" in table(text).notes([])[0]
+
+
+def test_ignitions_qualities_are_good_only_as_opcs(table):
+    found = table("time,Flow,Quality\n0,1,192\n1,2,-2147483133\n2,3,500\n")
+    assert_allclose(found.column("Flow"), [1, np.nan, np.nan])
 
 
 def test_negative_prices_may_be_written_as_in_a_ledger(table):

@@ -58,6 +58,7 @@ _COLONLESS_CLOCK = re.compile(
 _HOUR_RANGE = re.compile(
     r"\s*(\S{8,10} )?([01]?\d|2[0-3])\s*[-–]\s*([01]?\d|2[0-4])(?:\s?(?:h|Uhr))?\s*"
 )
+_SPRING_HOURS = (("00", "02"), ("01", "03"), ("02", "04"))
 _RANGE = re.compile(
     r"(.*?\d:\d\d[^:]*?(?::\d\d[^:]*?){0,2}?)(?:\s+(?:-|to|bis)\s+|\s*[–—]\s*|/(?=\d{4}-))"
     r"\d.*:\d\d.*"
@@ -68,9 +69,9 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5
 def range_start(cell: str) -> str:
     """Where a range such as `1.3.2024 00:00 - 1.3.2024 00:15` or `07 - 08` starts, or the cell."""
     if match := _HOUR_RANGE.fullmatch(cell):
-        return (
-            f"{match[1] or ''}{match[2]}:00" if (int(match[3]) - int(match[2])) % 24 == 1 else cell
-        )
+        start, end = int(match[2]), int(match[3])
+        is_hour = (end - start) % 24 == 1 or (match[2], match[3]) in _SPRING_HOURS
+        return f"{match[1] or ''}{start}:00" if is_hour else cell
     match = _RANGE.fullmatch(cell) if len(cell) <= 100 else None
     return re.sub(r"[()]", "", match[1]) if match else cell
 

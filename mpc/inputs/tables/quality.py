@@ -61,7 +61,7 @@ class Flags:
         is_opc_classic = len(codes) <= _MOST_CODES and bool(codes & {192, 216})
         if not (self.is_sure or is_opc_ua or is_opc_classic or heading in _OPC_NAMES):
             return lambda code: True
-        if is_opc_ua:
+        if is_opc_ua and not is_opc_classic:  # Ignition has large codes beside OPC Classic's.
             return lambda code: 0 <= code < 1 << 30
         zero_is_good = "status" in heading and not is_opc_classic
         return lambda code: 192 <= code <= 255 or (code == 0 and zero_is_good)

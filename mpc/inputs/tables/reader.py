@@ -18,7 +18,7 @@ from mpc.inputs.tables.shapes import side_by_side, starts_of_ranges
 from mpc.inputs.tables.source import MAX_BYTES, Indices, Mask, Source, quoted
 from mpc.inputs.tables.table import Part, Table
 from mpc.inputs.tables.times import Times, read_times
-from mpc.inputs.tables.zones import to_utc, zone_of
+from mpc.inputs.tables.zones import time_doubts, to_utc, zone_of
 from mpc.inputs.text import GUESSED, find_encoding, read_bytes
 
 _ZIP = b"PK\x03\x04"
@@ -74,6 +74,8 @@ def _read_part(grid: Grid, first_number: int, name_hint: str) -> Table:
         days = (days - days[0]) / DAY
     days.flags.writeable = False
     notes = _row_notes(grid, slots, groups, unreal)
+    if times.offsets is not None and np.isnan(times.offsets).all():
+        notes += time_doubts(grid, times.columns)
     return Table(grid.source.path, days, origin, (Part(grid, signals, slots, notes, name_hint),))
 
 

@@ -20,9 +20,16 @@ def starts_of_ranges(grid: Grid) -> Grid:
         sample = grid.sample(column)
         if _holds_ranges(grid.name(column), sample):
             grid = grid.rewritten(column, range_start)
+        elif keyword(grid.name(column)) == "hourending":
+            grid = grid.rewritten(column, _hour_before)
         elif _holds_tight_ranges(sample):
             grid = grid.rewritten(column, lambda cell: _TIGHT_RANGE.sub(r"\1", cell))
     return grid
+
+
+def _hour_before(cell: str) -> str:
+    match = re.fullmatch(r"\s*0?([1-9]\d?)(?::00){0,2}\s*", cell)
+    return f"{int(match[1]) - 1}:00" if match else cell
 
 
 def _holds_ranges(name: str, sample: list[str]) -> bool:

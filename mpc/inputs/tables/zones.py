@@ -1,6 +1,7 @@
 """Wall-clock times to instants, through the hours that summer time skips and repeats."""
 
 import re
+from collections.abc import Iterator
 from datetime import datetime, timedelta, tzinfo
 from itertools import compress
 
@@ -28,7 +29,26 @@ def zone_of(grid: Grid, column: int) -> str | None:
     if "UTC" in words and not re.search(r"UTC\W*[-+−]", grid.name(column).upper()):
         return "UTC"
     headed = (_HEADED_ZONES[word] for word in words if word in _HEADED_ZONES)
-    return grid.source.options.timezone or next(headed, None)
+    # A market's CET follows summer time. A logger's may not.
+    market = "Europe/Brussels" if "CET" in words and {"MTU", "DELIVERY"} & {*words} else None
+    return grid.source.options.timezone or next(headed, market)
+
+
+def time_doubts(grid: Grid, columns: tuple[int, ...]) -> Iterator[str]:
+    """What the header or the hours hint at, and what may put every row an hour or two out."""
+    source, name = grid.source, grid.name(columns[0])
+    if zone_of(grid, columns[0]) is None and re.search(
+        r"\b(?:[CEW]ES?T|MES?Z|[ECMP][SD]T)\b", name
+    ):
+        key = source.key("timezone")
+        yield f"{source.path}: the times under {name!r} are taken as UTC; set {key}"
+    if len(columns) > 1 and is_time_part(grid.name(columns[-1])):
+        hours = set(map(str.strip, grid.blocks(columns[-1])[0].split("\n")))
+        if "24" in hours and not hours & {"0", "00"}:
+            yield (
+                f"{source.path}: its hours run from 1 to 24, and 1 is taken to start at 01:00; "
+                "if it ends then, head the column `Hour ending`"
+            )
 
 
 def to_utc(
