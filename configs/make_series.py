@@ -49,7 +49,7 @@ def price_and_store() -> dict[str, np.ndarray]:
     return {"time": hour / 24, "price": price.round(3), "delivered": 6.0 * tanker}
 
 
-def _prices(days: int, seed: int) -> np.ndarray:
+def prices(days: int, seed: int) -> np.ndarray:
     """EUR/MWh by the hour: two peaks a day, a trough that follows the sun, and cheaper weekends."""
     day, clock = np.divmod(np.arange(days * 24), 24)
     random = np.random.default_rng(seed)
@@ -71,10 +71,17 @@ def works(days: int, sludge: float, truck: float, seed: int) -> dict[str, np.nda
     stamps = np.datetime_as_string(np.datetime64("2025-05-05T00:00") + 60 * hour)
     return {
         "time": np.char.replace(stamps, "T", " "),
-        "price": _prices(days, seed),
+        "price": prices(days, seed),
         "sludge": (sludge * wave).round(2),
         "trucks": truck * (weekday & (hour % 24 == 9)),
     }
+
+
+def lab_sheet() -> dict[str, np.ndarray]:
+    """A titration each Monday."""
+    north, south = np.random.default_rng(5).normal(0.21, 0.03, (2, 4)).round(2)
+    days = np.datetime_as_string(np.datetime64("2025-05-05") + 7 * np.arange(4))
+    return {"Date": days, "FOS/TAC north": north, "FOS/TAC south": south}
 
 
 def write(name: str, columns: Mapping[str, np.ndarray]) -> None:
@@ -93,3 +100,4 @@ if __name__ == "__main__":
     write("starter.csv", works(days=7, sludge=4, truck=12, seed=3))
     tariff = works(days=28, sludge=0, truck=12, seed=4)
     write("three-digesters.csv", {key: tariff[key] for key in ("time", "price", "trucks")})
+    write("three-digesters-lab.csv", lab_sheet())

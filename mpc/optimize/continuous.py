@@ -18,7 +18,7 @@ from mpc.optimize.reading import EXACT, read_plan
 from mpc.optimize.relaxation import Answer, Relaxation
 from mpc.optimize.repair import Repair
 from mpc.optimize.situation import Plan, Situation
-from mpc.optimize.trajectory import Trajectory, rough_trajectory
+from mpc.optimize.trajectory import rough_trajectory
 from mpc.optimize.water import require_supply
 from mpc.solvers.checked import usable_solver
 from mpc.solvers.names import DEFAULT_SOLVER
@@ -42,12 +42,13 @@ class ContinuousPlanner:
         self.tight = bounds == "tight"
         self._always_local = solver == "ipopt"
         self._solver = DEFAULT_SOLVER if self._always_local else solver
-        self._cones, self._bounded = (
+        self._cones, self._bounded, self._nearby = (
             Relaxation(model, self.grid, growth, self._solver, soft)
-            for growth in (Growth.CONES, Growth.BOUNDED)
+            for growth in (Growth.CONES, Growth.BOUNDED, Growth.NEARBY)
         )
         # Schedules of pumps are told apart by far less than a quick repair is off by.
         quick = soft and self.grid.has_start and not (self._always_local or model.pumps.names)
+        self._was_inexact = False
         self.repair = Repair(model, self.grid, soft, quick)
 
     def plan(self, situation: Situation) -> Plan:
@@ -57,14 +58,20 @@ class ContinuousPlanner:
         self.require_repaired(situation, real)
         return self.read(relaxed, real, started)
 
-    def relax(self, situation: Situation, about: Trajectory | None = None) -> Answer:
-        """The tightest relaxation that is needed. Feeders are linearised `about` a trajectory."""
+    def relax(self, situation: Situation, real: Answer | None = None) -> Answer:
+        """The tightest relaxation that is needed. Feeders are linearised about a `real` plan."""
         grid = self.grid.at(situation.time)
         if self.model.draws.is_feeder.any():
-            about = about or rough_trajectory(grid, situation, self.model.decided)
+            if real is not None:
+                return self._nearby.solve_near(situation, real)
+            about = rough_trajectory(grid, situation, self.model.decided)
             return self._cones.solve(situation.assuming(about.draws), about=about)
         if self.model.reactions.not_concave.any():
             return self._solve_bounded(grid, situation)
+        if self._was_inexact:
+            answer = self._solve_bounded(grid, situation)
+            if answer.solved:
+                return answer
         answer = self._cones.solve(situation)
         if not answer.solved or answer.exactness_error <= EXACT or not grid.is_monotone:
             return answer
@@ -73,10 +80,10 @@ class ContinuousPlanner:
         is_infeasible = tighter.solution.status is Status.INFEASIBLE
         return tighter if tighter.solved or (is_infeasible and not self.soft) else answer
 
-    def relax_or_explain(self, situation: Situation, about: Trajectory | None = None) -> Answer:
+    def relax_or_explain(self, situation: Situation, real: Answer | None = None) -> Answer:
         if self.model.limited_supplies[WATER] and not self.soft:
             require_supply(situation.conditions)
-        relaxed = self.relax(situation, about)
+        relaxed = self.relax(situation, real)
         if not relaxed.solved:
             self._explain(situation, relaxed)
         return relaxed
@@ -110,7 +117,10 @@ class ContinuousPlanner:
             raise InputError(
                 "Monod and Haldane growth need a limit on every decided feed; give each a max"
             )
-        return self._bounded.solve(situation, bounds)
+        answer = self._bounded.solve(situation, bounds)
+        # In a loop one inexact step is followed by another, so the first program is then skipped.
+        self._was_inexact = self.soft and answer.solved and answer.exactness_error > EXACT
+        return answer
 
     def _explain(self, situation: Situation, failed: Answer) -> NoReturn:
         unlimited = np.isinf(situation.conditions.feed_max[:, self.model.decided]).any()

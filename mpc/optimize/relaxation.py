@@ -2,16 +2,16 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from mpc.model.arrays import Floats, Indices
+from mpc.model.arrays import Floats, Indices, totals
 from mpc.model.gradostat import Gradostat
 from mpc.optimize.bounds import StateBounds
 from mpc.optimize.builder import Builder
-from mpc.optimize.collocation import Grid
+from mpc.optimize.collocation import Grid, Shift
 from mpc.optimize.draft import Draft
 from mpc.optimize.problem import Growth, Problem, state_problem
 from mpc.optimize.reuse import reused, what_else
@@ -23,6 +23,9 @@ from mpc.solvers.program import Guess, Solution, Solver, Status
 log = logging.getLogger(__name__)
 
 _RESCALINGS = 3
+# A tangent may lead to a negative concentration, so the next is taken no lower than this share.
+_SHRINK = 0.2
+_FAR_FROM_EXACT = 1e-2
 # A tank that converts less than this share of the busiest one's mass has its error measured
 # against that share: E is a ratio, and needs a floor where r is near 0.
 _IDLE_SHARE = 1e-3
@@ -51,12 +54,33 @@ class Answer:
 
     @property
     def objective(self) -> float:
-        return self.problem.program.objective(self.solution.x) * self.problem.scaling.objective
+        scaled = self.problem.program.objective(self.solution.x)
+        return (scaled + (self.solution.left_to_gain or 0.0)) * self.problem.scaling.objective
 
     @cached_property
     def trajectory(self) -> Trajectory:
         values, unknowns = np.maximum(self.values, 0.0), self.problem.unknowns
         return Trajectory(values[unknowns.states], values[unknowns.growth], values[unknowns.draws])
+
+    @cached_property
+    def tangent_point(self) -> Trajectory:
+        """The trajectory with its prices, about which the next program can be linearised."""
+        trajectory, about, problem = self.trajectory, self.draft.about, self.problem
+        if about is not None:
+            states = np.where(trajectory.states > 0, trajectory.states, _SHRINK * about.states)
+            trajectory = replace(trajectory, states=states)
+        if (duals := self.solution.row_duals) is None:
+            return trajectory
+        # A rate's price is what it earns, less what it takes from the rows that do not tie it.
+        program, growth = problem.program, problem.unknowns.growth
+        rows, columns = program.structure.rows, program.structure.columns
+        taken = totals(columns, program.entries * duals[rows] * (rows < problem.shared_rows))
+        net = (program.gain[growth] - taken[growth]) * problem.scaling.objective
+        return replace(
+            trajectory,
+            growth_prices=net / problem.scaling.variables[growth],
+            mass_prices=self.prices_of(problem.balance_rows),
+        )
 
     @cached_property
     def exactness_error(self) -> float:
@@ -99,7 +123,7 @@ class Relaxation:
         self._solvers: dict[str, Solver] = {}
         self._recent: list[Answer] = []
         self._scales: Scales | None = None
-        self._stated: tuple[object, Problem] | None = None
+        self._stated: tuple[object, Draft, Problem] | None = None
 
     def solve(
         self,
@@ -115,18 +139,41 @@ class Relaxation:
         name, recent, self._recent = self._solver_name, self._recent, []
         answer = None
         if recent and self._scales:
-            answer = self._settle(name, drafted, bounds, self._scales, partial(_carried_on, recent))
+            guess = partial(_carried_on, recent)
+            elapsed = situation.time - recent[-1].draft.situation.time
+            if self._soft and elapsed > 0 and recent[-1].exactness_error > _FAR_FROM_EXACT:
+                guess = partial(_shifted, recent[-1], grid.later(recent[-1].draft.grid, elapsed))
+            answer = self._settle(name, drafted, bounds, self._scales, guess)
         if answer is None or not answer.solved:
             rough = about or rough_trajectory(grid, situation, self._model.decided)
             start = Scales.of(rough, situation), partial(_following, rough)
-            answer = self._settle(name, drafted, bounds, *start)
-            if not answer.solved and name != FALLBACK:
-                reason = answer.solution.detail
-                answer = self._settle(FALLBACK, drafted, bounds, *start)
-                if answer.solved:
-                    log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
+            answer = self._by_either(drafted, bounds, *start)
         if answer.solved and answer.solution.cone_duals is not None:
             self._recent = [*recent[-1:], answer]
+        return answer
+
+    def solve_near(self, situation: Situation, real: Answer) -> Answer:
+        """Linearised about a real plan, and starting from it."""
+        about, grid = real.tangent_point, real.draft.grid
+        assuming = situation.assuming(about.draws)
+        drafted = partial(
+            Draft, self._builder, self._model, grid, assuming, soft=self._soft, about=about
+        )
+        return self._by_either(drafted, None, real.scales, partial(_from_real, real))
+
+    def _by_either(
+        self,
+        drafted: Callable[[Scales], Draft],
+        bounds: StateBounds | None,
+        scales: Scales,
+        guess: Callable[[Problem], Guess],
+    ) -> Answer:
+        answer = self._settle(name := self._solver_name, drafted, bounds, scales, guess)
+        if not answer.solved and name != FALLBACK:
+            reason = answer.solution.detail
+            answer = self._settle(FALLBACK, drafted, bounds, scales, guess)
+            if answer.solved:
+                log.warning("%s failed (%s); %s took over", name, reason, FALLBACK)
         return answer
 
     def _settle(
@@ -162,13 +209,22 @@ class Relaxation:
     def _state(self, draft: Draft, bounds: StateBounds | None) -> Problem:
         rest = None if bounds else what_else(draft)
         if rest is not None and self._stated and self._stated[0] == rest:
-            return reused(draft, self._stated[1])
-        self._stated = rest, state_problem(draft, self._growth, bounds)
-        return self._stated[1]
+            return reused(draft, *self._stated[1:])
+        self._stated = rest, draft, state_problem(draft, self._growth, bounds)
+        return self._stated[2]
 
 
 def _following(trajectory: Trajectory, problem: Problem) -> Guess:
     return Guess(start_from(trajectory, problem))
+
+
+def _from_real(real: Answer, problem: Problem) -> Guess:
+    about, scaling, duals = real.tangent_point, problem.scaling, None
+    if about.growth_prices is not None:
+        prices = np.full(len(scaling.variables), scaling.objective) / scaling.variables
+        prices[problem.unknowns.growth] = about.growth_prices
+        duals = (prices * scaling.variables / scaling.objective)[problem.program.structure.cones[2]]
+    return Guess(start_from(about, problem, real.values), duals, as_bound=real.draft.soft)
 
 
 def _carried_on(recent: list[Answer], problem: Problem) -> Guess:
@@ -178,11 +234,27 @@ def _carried_on(recent: list[Answer], problem: Problem) -> Guess:
     """
     last, now = recent[-1], problem.scaling
     values = np.maximum(2 * last.values - recent[0].values, 0.5 * last.values)
-    before, duals = last.problem.scaling, last.solution.cone_duals
-    if before is not now and duals is not None:
-        t = problem.program.structure.cones[2]
-        duals = duals * now.variables[t] / before.variables[t] * (before.objective / now.objective)
-    return Guess(values / now.variables, duals)
+    return Guess(values / now.variables, _cone_duals(last, problem))
+
+
+def _shifted(last: Answer, shift: Shift, problem: Problem) -> Guess:
+    """An inexact plan follows the prices, and so moves on with the time."""
+    unknowns, t = problem.unknowns, problem.program.structure.cones[2]
+    values, duals = last.values.copy(), np.zeros(len(last.values))
+    duals[t] = _cone_duals(last, problem)
+    for each in (unknowns.states, unknowns.growth):
+        values[each] = last.values[each[shift.points]]
+    duals[unknowns.growth] = duals[unknowns.growth[shift.points]] * shift.stretch[:, None, None]
+    return Guess(values / problem.scaling.variables, duals[t], as_bound=True)
+
+
+def _cone_duals(last: Answer, problem: Problem) -> Floats:
+    before, now, duals = last.problem.scaling, problem.scaling, last.solution.cone_duals
+    assert duals is not None
+    if before is now:
+        return duals
+    t = problem.program.structure.cones[2]
+    return duals * now.variables[t] / before.variables[t] * (before.objective / now.objective)
 
 
 def start_from(trajectory: Trajectory, problem: Problem, rest: Floats | None = None) -> Floats:
