@@ -20,7 +20,15 @@ from mpc.solvers.program import (
     Structure,
     harmonic,
 )
-from mpc.solvers.subproblems import EqualityQp, InequalityQp, Linearisation, Step
+from mpc.solvers.subproblems import (
+    CAREFUL,
+    QUICK,
+    ROUGH,
+    EqualityQp,
+    InequalityQp,
+    Linearisation,
+    Step,
+)
 
 _MAX_STEPS = 40
 _HELD_STEPS = 25
@@ -52,11 +60,15 @@ class Newton:
 
     @cached_property
     def _quick(self) -> InequalityQp:
-        return InequalityQp(self._structure)
+        return InequalityQp(self._structure, QUICK)
+
+    @cached_property
+    def _rough(self) -> InequalityQp:
+        return InequalityQp(self._structure, ROUGH)
 
     @cached_property
     def _careful(self) -> InequalityQp:
-        return InequalityQp(self._structure, careful=True)
+        return InequalityQp(self._structure, CAREFUL)
 
     def solve(self, program: ConeProgram, guess: Guess) -> Solution:
         sides = np.maximum(program.cone_terms(guess.x)[1::-1], 0.0)
@@ -114,10 +126,10 @@ class Newton:
     def _by_interior_point(
         self, program: ConeProgram, point: Linearisation, as_bound: bool
     ) -> Solution:
-        qp = self._quick
+        qp = first = self._rough if as_bound else self._quick
         for count in range(1, _MAX_STEPS + 1):
             step = qp.solve(program, point)
-            if not step.solved and qp is self._quick:
+            if not step.solved and qp is first:
                 qp = self._careful
                 step = qp.solve(program, point)
             if not step.solved:

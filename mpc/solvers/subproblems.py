@@ -18,15 +18,25 @@ from mpc.model.arrays import Floats, Indices, totals
 from mpc.solvers.conic_call import ConicCall, SparseLayout
 from mpc.solvers.program import ConeProgram, Structure, pair_hessian, pair_places
 
-_QUICK = {
+QUICK = {
     "eps_abs": 1e-9,
     "eps_rel": 1e-10,
     "eps_duality_gap_abs": 1e-9,
     "eps_duality_gap_rel": 1e-10,
     "max_iter": 60,
 }
+# For a bound, whose last digits are not wanted: PIQP can stall on them, as its regularisation
+# fades.
+ROUGH = QUICK | {
+    "eps_abs": 2e-7,
+    "eps_rel": 1e-9,
+    "eps_duality_gap_abs": 1e-6,
+    "eps_duality_gap_rel": 1e-6,
+    "reg_lower_limit": 1e-9,
+    "reg_finetune_lower_limit": 1e-10,
+}
 # For stiff networks, whose duals are large: less regularisation, shorter steps and more of them.
-_CAREFUL = {
+CAREFUL = {
     "eps_abs": 1e-8,
     "eps_rel": 1e-9,
     "eps_duality_gap_abs": 1e-8,
@@ -119,11 +129,11 @@ class InequalityQp(_Form):
     The standing cuts t <= a and t <= b, true of every cone, keep a poor tangent from going far.
     """
 
-    def __init__(self, structure: Structure, careful: bool = False) -> None:
+    def __init__(self, structure: Structure, options: dict[str, float]) -> None:
         a, b, t = structure.cones
         cuts = np.tile(np.arange(2 * len(t)), 2)
         super().__init__(structure, 2 * len(t), cuts, np.r_[a, b, t, t])
-        self._call, self._matrix = self._connect(_CAREFUL if careful else _QUICK)
+        self._call, self._matrix = self._connect(options)
         self._call.inputs["lba"][:] = -np.inf
 
     def solve(self, program: ConeProgram, point: Linearisation) -> Step:
