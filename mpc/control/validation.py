@@ -28,6 +28,7 @@ _BEYOND_ANY_PLANT = 1e12
 _METER_ERROR = 0.02  # The share of a tank's turnover by which measured flows may fail to balance.
 _OVERDOSE = 2.0  # An operator may dose past a feed's max, but not by this factor.
 _LEVEL_ERROR = 0.03  # The share of its capacity by which a level may read past empty or full.
+_QUICKEST_FILL = 5 / 1440  # No store is filled in under five minutes.
 _SWITCHES = (Role.PERMIT, Role.ENABLE, Role.PUMP, Role.HEARTBEAT)
 
 
@@ -210,6 +211,10 @@ class Validator:
         if role is Role.STORE:
             capacity = float(model.stores.capacity[model.stores.signals.index(name)])
             return -_LEVEL_ERROR * capacity, (1 + _LEVEL_ERROR) * capacity
+        if name in self._inflows:
+            capacity = model.stores.capacity[model.stores.names.index(name.removesuffix(".inflow"))]
+            peak = max(chunk.channel(name).max() for _, chunk in model.schedule.chunks())
+            return 0.0, float(max(capacity / _QUICKEST_FILL, _OVERDOSE * peak))
         if role is Role.GUARD and name.lower().rpartition(".")[2] == "ph":
             return 0.0, 14.0
         if role in _SWITCHES or name in self._limits:

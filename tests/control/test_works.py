@@ -153,10 +153,11 @@ def test_a_frozen_holder_level_is_found(tmp_path):
     assert bench.steps(12)[-1].doubts["holder.level"].flaw == "frozen"
 
 
-def test_a_bad_inflow_meter_gives_way_to_the_forecast(tmp_path):
+@pytest.mark.parametrize("bad", [nan, 1e6])
+def test_a_bad_inflow_meter_gives_way_to_the_forecast(tmp_path, bad):
     bench = Bench(small_works(tmp_path, supervisor={"bridge": 0}), **{"sludge.inflow": 400})
     assert bench.step().conditions.deliveries[0, 0] == 400
-    bench.tags["sludge.inflow"] = nan
+    bench.tags["sludge.inflow"] = bad
     record = bench.step()
     assert (record.outcome, record.conditions.deliveries[0, 0]) == ("ok", INFLOW)
 
