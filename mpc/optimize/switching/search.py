@@ -73,7 +73,7 @@ def search(trials: Trials, grid: Grid, tight: bool, watcher: Watcher = lambda _:
     assert best and best_relaxed
     plan = trials.plan_of(best)
     relaxed = max(best_relaxed.relaxed.objective, plan.objective)
-    error = plan.exactness_error if best_relaxed is best else best_relaxed.error
+    error = plan.exactness_error if best_relaxed is best else best_relaxed.relaxed.exactness_error
     if not complete and progress.bound < np.inf:
         relaxed = max(relaxed, progress.bound)
     plan = replace(plan, relaxed_objective=relaxed, exactness_error=error, gap=progress.gap)
