@@ -61,6 +61,8 @@ def stock_balances(draft: Draft, unknowns: Unknowns) -> tuple[Indices, Indices]:
         net = conditions.deliveries - conditions.draw_max @ model.network.drawn_from
         lowest, spilt = coasting(stores.capacity, start, net, grid.durations)
         room = _ROOM * stores.capacity
+        if not draft.soft:
+            lowest = np.maximum(lowest, start)  # Headroom is no reason for a plan to fail.
         most = np.where(stores.must_take, np.maximum(most, lowest + room), most)
         spilt = np.where(spilt > room, spilt + room, 0.0)
         least_kept = np.where(stores.must_take, available - spilt, -np.inf)

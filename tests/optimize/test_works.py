@@ -13,6 +13,7 @@ import mpc
 from mpc.optimize.planner import Planner
 from mpc.workflows.planning import situation_of
 from tests.support.random_plants import config_from
+from tests.support.random_works import random_works
 
 HOUR = 1 / 24
 ROT = {"rot": {"law": "first-order", "consumes": "food", "rate": 4, "gas_yield": 0.5}}
@@ -187,3 +188,10 @@ def test_a_boiler_gets_its_demand_before_the_engine_and_a_shortfall_is_named(tmp
 def test_a_least_flow_that_the_store_cannot_give_is_named(tmp_path):
     with pytest.raises(mpc.InfeasibleError, match=r"pump\.flow\.min"):
         mpc.plan(works(tmp_path, feeders__pump__min=600))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_works_of_any_make_up_runs_in_closed_loop(tmp_path, seed):
+    summary = mpc.simulate(random_works(seed, tmp_path), steps=6).summary
+    assert summary["failed_steps"] == 0
+    assert summary["energy"] > 0 or summary["stock_change"] > 0
