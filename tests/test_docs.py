@@ -1,10 +1,13 @@
 """The commands, code, configs and links that the docs show."""
 
+import json
 import re
 import shlex
 import signal
 import subprocess
 import sys
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
@@ -13,10 +16,13 @@ import typer
 import mpc
 from mpc.cli import invoke
 from mpc.cli.commands import app
+from tests.support.opcua import wait_until
 from tests.support.ports import free_port
 from tests.support.results import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+OTHER_PAGES = [page for page in PAGES if page != TUTORIAL]
 
 
 def blocks(page, language):
@@ -41,7 +47,7 @@ def checkout(tmp_path, monkeypatch):
     return root
 
 
-@pytest.mark.parametrize("page", [*filter(commands_of, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(commands_of, OTHER_PAGES)], ids=lambda page: page.name)
 def test_a_pages_commands_work_in_their_order(page, checkout):
     for arguments in commands_of(page):
         if any(word.startswith("../shared") and not Path(word).exists() for word in arguments):
@@ -56,6 +62,51 @@ def test_a_pages_commands_work_in_their_order(page, checkout):
             assert invoke(arguments) == 0, arguments
 
 
+def test_the_tutorial_leads_from_exports_to_a_gain_and_advice(tmp_path, monkeypatch):
+    """Its own commands, with shorter runs and on free ports."""
+    init, fit, replay, simulate, plant, check, run = commands_of(TUTORIAL)
+    monkeypatch.chdir(tmp_path)
+    assert invoke(init) == 0
+    monkeypatch.chdir("tutorial")
+    config, status = Path("plant.yaml"), f"127.0.0.1:{free_port()}"
+    text = config.read_text().replace("127.0.0.1:4840", f"127.0.0.1:{free_port()}")
+    assert ":4840" not in text
+    config.write_text(f"{text}metrics: {{listen: '{status}'}}\n")
+
+    for arguments in (fit, [*replay, "--from", "2025-05-31"], [*simulate, "--steps", "3"]):
+        assert invoke(arguments) == 0, arguments
+    replayed = json.loads(Path("replay/summary.json").read_text())
+    assert replayed["errors"]["biogas"]["ratio"] < 0.5
+    assert replayed["benefit"]["gain_low"] > 0.05 * replayed["benefit"]["baseline_revenue"]
+
+    with _serving(plant):
+        assert invoke(check) == 0
+        with _serving(run):
+            page = wait_until(lambda: "What to do now" in (got := _get(status)) and got, 60)
+    assert page.count(">advice<") == 3 and ">written<" not in page
+
+
+@contextmanager
+def _serving(arguments):
+    """From its first line of output on."""
+    command = [sys.executable, "-m", "mpc.cli", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        try:
+            first = process.stdout.readline()
+            yield
+        finally:
+            process.send_signal(signal.SIGTERM)
+        rest, _ = process.communicate()
+    assert process.returncode == 0, first + rest
+
+
+def _get(address):
+    with suppress(OSError), closing(HTTPConnection(address, timeout=10)) as connection:
+        connection.request("GET", "/")
+        return connection.getresponse().read().decode()
+    return ""
+
+
 def _serve_briefly(arguments, checkout):
     """On free ports instead of the default ones, until its first line of output."""
     assert invoke(["init", "service/plant.yaml", "--example", "four-tanks"]) == 0
@@ -65,12 +116,8 @@ def _serve_briefly(arguments, checkout):
             endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
             tags = "{biogas: 'ns=2;s=Gas'}"
             config.write(f"opcua: {{endpoint: '{endpoint}', security: none, tags: {tags}}}\n")
-    command = [sys.executable, "-m", "mpc.cli", arguments[0], "service/plant.yaml", *arguments[1:]]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
-        first = process.stdout.readline()
-        process.send_signal(signal.SIGTERM)
-        rest, _ = process.communicate()
-    assert process.returncode == 0, first + rest
+    with _serving([arguments[0], "service/plant.yaml", *arguments[1:]]):
+        pass
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

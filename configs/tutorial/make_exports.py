@@ -57,7 +57,10 @@ def hours() -> Iterator[tuple[int, list[float], float]]:
         if hour % 8 == 6:
             sludge_flow = random.uniform(3.5, 9)
         (sludge, grease, holder), now = twin.levels.tolist(), plant.values()
-        acids, is_shift = 1000 * now["digester.acids"], first <= hour % 24 < first + 9
+        acids, is_shift = (
+            1000 * twin.state[twin.model.species.index("acids"), 0],
+            first <= hour % 24 < first + 9,
+        )
         plant.write(
             {
                 "sludge_pump.flow": 24 * round(sludge_flow * (0.5 + sludge / 250), 1),

@@ -93,8 +93,7 @@ def _locations(config: Config, name: str) -> Iterator[Location]:
         case Role.GAS:
             yield "objective", "biogas_cap"
         case Role.STORE:
-            for section in (("stores", owner), ("gas", owner), (owner,)):
-                yield *section, "capacity"
+            yield from ((*at, "capacity") for at in (("stores", owner), ("gas", owner), (owner,)))
         case Role.FEED:
             for section in (("feeders", owner), ("gas", "users", owner), ("tanks", owner, key)):
                 yield from ((*section, "max"), (*section, "base"))

@@ -36,7 +36,7 @@ def comparison_facts(summary: Summary, outline: PlantOutline, rival: str) -> Ite
         unit = outline.unit(signal)
         detail = f"mean miss, against {theirs} {amount(missed[signal], unit)}"
         yield Fact(f"Set point of {signal}", amount(error, unit), detail)
-    if summary.get("energy") or summary.get("baseline_energy"):
+    if any(user.energy for user in outline.users):
         ours, other = _both(summary, "energy")
         starts = f"{_count(summary['starts'], 'start')}, against {summary['baseline_starts']:,}"
         yield Fact("Energy", energy(ours), f"{change(ours, other)} on {theirs}; {starts}".strip())

@@ -53,7 +53,7 @@ class Figures:
             "Estimates": self._estimates(),
             SOLVER: self._solver(),
         }
-        sections = []
+        sections: list[Section] = []
         for title, charts in parts.items():
             shown = [chart for chart in charts if chart.shown]
             capped = title in _CHOSEN_BY and len(shown) >= _MOST_SINGLE_CHARTS

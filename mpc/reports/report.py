@@ -99,7 +99,7 @@ def write_plan_report(
         plots = [*run_figures(outline, trace, "plan", solver).values()]
     means = {
         name: float(np.average(trace.history.column(name), weights=days))
-        for name in (each.signal for each in (*outline.draws, *outline.stores))
+        for name in [x.signal for x in outline.draws] + [x.signal for x in outline.stores]
         if name in trace.history
     }
     drawing = draw_plant(outline, means, "Means of the plan.", chosen, meaning)

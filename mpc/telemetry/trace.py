@@ -65,7 +65,11 @@ def plan_trace(outline: PlantOutline, plan: Plan, until: float = np.inf) -> Trac
         (states, plan.states, ""),
         (states, plan.feeds, "_in"),
         (["biogas_rate"], plan.biogas @ [tank.counted for tank in outline.tanks], ""),
-        ([pipe.name for pipe in outline.pipes if pipe.kind == "pump"], 1.0 * plan.pumps, ".on"),
+        (
+            [pipe.name for pipe in outline.pipes if pipe.kind == "pump"],
+            plan.pumps.astype(float),
+            ".on",
+        ),
         (outline.feeds, conditions.lowest_feed[:, decided], ".min"),
         (outline.feeds, conditions.highest_feed[:, decided], ".max"),
         (supplies, conditions.doses(plan.feeds).sum(axis=2) + unless_dosed, ""),
@@ -93,7 +97,7 @@ def plan_trace(outline: PlantOutline, plan: Plan, until: float = np.inf) -> Trac
         history.append(Row(float(plan.edges[step]), values=values))
 
     start, end = plan.edges[steps - 1 : steps + 1]
-    share, final = min(1.0, (until - start) / (end - start)), {}
+    share, final = min(1.0, (until - start) / (end - start)), dict[str, float]()
     for names, table in by_edge:
         final |= named(names, (1 - share) * table[steps - 1] + share * table[steps])
     return Trace(history, plan.edges[:steps], np.minimum(plan.edges[1 : steps + 1], until), final)

@@ -1,7 +1,7 @@
 """What a valid config may still have wrong, found by solving for its mean steady state."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mpc.reports.pages.numbers import amount, duration
 _MOST_NAMED = 8
 _WASHED_OUT = 1e-3
 """The share of the most biomass that its feed could grow, below which a tank has none."""
-_MUCH_FLARED = 0.05
+_MUCH_FLARED, _EASED = 0.05, 1000.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,16 @@ def review(config: Config) -> Review:
     model, solver = config.model, config.settings.solver
     planner = Planner(model, None, solver.name, solver.bounds, soft=True)
     try:
-        plan = planner.plan(Situation(model.schedule.mean(), model.reactions))
+        plan = planner.plan(Situation(mean := model.schedule.mean(), model.reactions))
+        if model.limited_states.any() and any(_washout(config, plan)):
+            # A dead tank keeps any limit, so see what a living one would exceed.
+            eased = mean.with_groups(max_state=_EASED * mean.max_state)
+            plan = planner.plan(Situation(eased, model.reactions))
+            names = mean.channels.names[mean.channels.groups["max_state"]]
+            excess = (plan.states[0] - mean.max_state[0]).ravel().tolist()
+            over = {name: by for name, by in zip(names, excess, strict=True) if by > 0}
+            conditions = plan.conditions.with_groups(max_state=mean.max_state)
+            plan = replace(plan, conditions=conditions, violations=plan.violations | over)
     except (InfeasibleError, SolverError) as error:
         return Review([f"{config.path}: the mean conditions have no steady state: {error}"])
     units = shown_units(config)

@@ -43,6 +43,11 @@ def test_nothing_is_overwritten_or_half_written(tmp_path, capfd, name):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
 
 
+def test_the_hint_for_a_design_over_time_asks_for_one(tmp_path, capfd):
+    assert invoke(["init", str(tmp_path), "--example", "design-trajectory"]) == 0
+    assert capfd.readouterr().out.endswith(" --trajectory\n")
+
+
 def test_unknown_example_gets_a_suggestion(tmp_path, capfd):
     error = result_of(capfd, "init", tmp_path, "--example", "digester", code=2)["error"]
     assert "'digesters'" in error

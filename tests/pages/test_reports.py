@@ -7,16 +7,18 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+import mpc
 from mpc.config.examples import example_path
 from mpc.config.load import load_config
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Situation
 from mpc.reports.report import write_plan_report
 from mpc.reports.status.page import StatusPage
+from mpc.reports.study_report import write_study_report
 from mpc.telemetry.history import History, PlantOutline, Row, row_of
 from mpc.workflows.simulation import simulate
-from tests.support.browser import Browser
 from tests.support.daemon import CASES
+from tests.support.pages import assert_fits, browser, small_works  # noqa: F401
 from tests.support.results import columns_of
 
 NAMES = ["1", "no", "Faulturm Süd", "<b>", "=A1", "a$b$", '"><script>x</script>', "long" * 40]
@@ -43,25 +45,48 @@ def chain(folder, names):
     return load_config(folder / "plant.yaml")
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with Browser(tmp_path_factory.mktemp("profile")) as browser:
-        yield browser
-
-
 @pytest.mark.parametrize(
     ("names", "steps"), [(["only"], 1), (NAMES, 3), ([f"t{n}" for n in range(400)], 2)]
 )
-def test_report_is_offline_and_fits_a_phone(tmp_path, browser, names, steps):
+def test_report_is_offline_and_fits_a_phone(tmp_path, browser, names, steps):  # noqa: F811
     simulate(chain(tmp_path, names), steps).write(tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 600_000
     browser.open((tmp_path / "report.html").as_uri(), width=360)
     assert browser.value("document.documentElement.scrollWidth") <= 360
     assert browser.value("document.querySelectorAll('script, b, [src], link[href^=h]').length") == 0
-    assert browser.value("document.querySelectorAll('.tank').length") == len(names)
+    shown = "[...document.querySelectorAll('.tank')].filter(x => x.getClientRects().length).length"
+    assert browser.value(shown) == len(names)
     assert 6 <= browser.value("document.querySelectorAll('.plot path[d^=M]').length") <= 120
     cells = browser.value("[...document.querySelectorAll('td')].map(cell => cell.textContent)")
     assert set(names) <= set(cells)
+
+
+def test_a_works_report_leads_with_money(tmp_path, browser):  # noqa: F811
+    simulate(load_config(small_works(tmp_path)), 3).write(tmp_path)
+    assert_fits(browser, tmp_path / "report.html")
+    labels = browser.value(
+        "[...document.querySelectorAll('main > .facts dt')].map(x => x.innerText)"
+    )
+    assert labels == ["Revenue gained", "Energy", "Flared", "Acids in digester"]
+
+
+def test_a_design_shows_its_cost_and_its_gain(tmp_path):
+    config = load_config(example_path("design"))
+    (result := mpc.design(config)).write(tmp_path)
+    unbuilt = mpc.steady(config).summary["objective"]
+    page = (tmp_path / "report.html").read_text()
+    assert "190,000" in page and f"{result.summary['objective'] / unbuilt - 1:+.2%}" in page
+
+
+def test_a_study_does_not_plot_rounding(tmp_path):
+    runs = [
+        {"values": {}, "seed": seed, "status": "ok", "error": None, "biogas": 1e3 + 1e-9 * seed}
+        for seed in (0, 1)
+    ]
+    group = {"values": {}, "runs": 2, "finished_runs": 2, "biogas": {"mean": 1e3, "sd": 7e-10}}
+    write_study_report("", {"results": runs, "groups": [group]}, tmp_path)
+    page = (tmp_path / "report.html").read_text().partition("<main>")[2]
+    assert ">1,000<" in page and 'class="spread"' not in page
 
 
 def test_a_name_is_no_formula_in_the_csv(tmp_path):
@@ -93,8 +118,9 @@ def test_plan_reckons_the_store(tmp_path):
     assert plan["store.level"][24] == pytest.approx(1000 + 6000 - dosed)
 
 
-def test_outline_survives_json():
-    outline = PlantOutline.of(load_config(CASES / "design-contois.yaml"))
+@pytest.mark.parametrize("example", ["design", "works"])
+def test_outline_survives_json(example):
+    outline = PlantOutline.of(load_config(example_path(example)))
     assert PlantOutline.from_json(json.loads(json.dumps(outline.to_json()))) == outline
 
 

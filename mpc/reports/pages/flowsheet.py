@@ -82,7 +82,7 @@ class Flowsheet:
             [*map(turned, sizes)],
             [(line.source, line.target) for line in self.lines],
             {at for at, item in enumerate(self.items) if item.late},
-            gap=64 if way == "across" else 50,
+            gap=56 if way == "across" else 50,
         )
         margin = _MARGIN * (1 + 1j)
         boxes = [
@@ -112,7 +112,9 @@ def _rows(item: Item, letters: int) -> list[tuple[str, str]]:
     words = (shortened(word, letters + 2) for word in item.name.replace("_", " ").split())
     name = textwrap.wrap(" ".join(words), letters, break_long_words=False)
     name[2:] = [shortened(" ".join(name[2:]), letters)] * (len(name) > 2)
-    detail = textwrap.wrap(item.detail, letters + 4, break_long_words=False)
+    detail = textwrap.wrap(
+        item.detail, 10 if item.shape == "note" else letters + 4, break_long_words=False
+    )
     return [*(("name", row) for row in name), *(("", row) for row in detail)]
 
 

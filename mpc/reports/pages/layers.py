@@ -11,7 +11,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-_APART, _PORTS_APART, _SWEEPS = 12.0, 13.0, 40
+_APART, _PORTS_APART, _SWEEPS = 14.0, 13.0, 6
 _LEAD = 9.0
 """A line leaves and meets a box straight for this far, to carry its arrow."""
 
@@ -110,7 +110,7 @@ def _untangled(layers: list[list[int]], links: Sequence[Edge]) -> list[list[int]
 
 
 def _across(layers: list[list[int]], links: Sequence[Edge], widths: np.ndarray) -> np.ndarray:
-    """Each box comes as near to the middle of its neighbours as the others in its layer allow."""
+    """Layers are centred, and within one a box comes as near to its neighbours as it can."""
     joined = np.zeros((len(widths), len(widths)))
     for a, b in links:
         # A box gives way to a line less than to another box, so that twins stay abreast.
@@ -120,5 +120,6 @@ def _across(layers: list[list[int]], links: Sequence[Edge], widths: np.ndarray) 
         packed = np.cumsum(widths[layer] + _APART) - widths[layer] / 2
         wanted = joined[layer] @ across / np.maximum(joined[layer].sum(axis=1), 1e-9) - packed
         pushed = np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]
-        across[layer] = packed + pushed / 2
+        placed = packed + pushed / 2
+        across[layer] = placed - (placed[[0, -1]] + widths[layer][[0, -1]] * [-0.5, 0.5]).mean()
     return across - min(across - widths / 2)

@@ -1,0 +1,102 @@
+"""The status page of a works: what it says, and that it fits a phone."""
+
+import html
+import re
+from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from mpc.config.load import load_config
+from mpc.control.loop import Loop
+from mpc.plants.simulated import SimulatedPlant
+from mpc.reports.pages.clock import Clock
+from mpc.reports.status.page import StatusPage
+from mpc.telemetry.history import History, PlantOutline, row_of
+from tests.support.pages import assert_fits, browser, small_works  # noqa: F401
+
+MIDNIGHT = datetime(2026, 7, 1, tzinfo=ZoneInfo("America/Chicago")).timestamp()
+
+
+def run(folder, steps, **changes):
+    """The rows and the last record of an active loop that starts at midnight in Chicago."""
+    config = load_config(small_works(folder, **changes))
+    plant, rows = SimulatedPlant(config), []
+    loop = Loop(config, plant, active=True)
+    for hour in range(steps):
+        record = loop.step(hour / 24)
+        rows.append(row_of(record, config.model, MIDNIGHT + 3600 * hour))
+        plant.advance(1 / 24)
+    return PlantOutline.of(config), rows, record, plant.twin
+
+
+def page_of(outline, rows, record, written=None):
+    written = record.written if written is None else written
+    return StatusPage().render(outline, History(rows=rows), record.plan, written=written)
+
+
+def text_of(page):
+    words = html.unescape(re.sub(r"<[^>]*>", " ", page.partition("<main>")[2]))
+    return " ".join(words.split())
+
+
+@pytest.fixture(scope="module")
+def night(tmp_path_factory):
+    return run(tmp_path_factory.mktemp("works"), 3)
+
+
+def test_it_says_when_to_start_and_why_by_the_plants_clock_and_units(night):
+    text = text_of(page_of(*night[:3]))
+    assert "As of 2026-07-01 02:00 CDT" in text
+    assert "Engine written Off Start at 05:00, with 400 kW." in text
+    assert (
+        "only 20 USD/MWh now: the gas is saved for the dear hours from 05:00, at up to 200" in text
+    )
+    assert "The limit is 500 mg/L" in text and " gpm" in text
+
+
+def test_advice_looks_unlike_what_is_written(night):
+    assert page_of(*night[:3]).count('<li class="written') == 2
+    mixed = page_of(*night[:3], written=["pump.flow"])
+    assert (mixed.count('<li class="written'), mixed.count('<li class="advice')) == (1, 1)
+
+
+def test_today_is_what_the_plant_earned_since_midnight(tmp_path):
+    outline, rows, record, _ = run(tmp_path, 8)
+    power = np.array([row.values["engine.power.actual"] for row in rows[1:]])
+    assert power[5:].tolist() == pytest.approx([400, 400], rel=1e-3) and not power[:5].any()
+    text = text_of(page_of(outline, rows, record))
+    assert "Earned today 155 USD" in text  # 800 kWh at 200 USD/MWh, and a start.
+    assert "Energy today 800 kWh" in text
+    earlier = [replace(row, wall_time=row.wall_time - 6 * 3600) for row in rows]
+    assert "Energy today 400 kWh" in text_of(page_of(outline, earlier, record))
+
+
+def test_a_limit_that_binds_is_named(tmp_path):
+    text = text_of(page_of(*run(tmp_path, 1, max_acids="135 mg/L")[:3]))
+    assert "Held back by acids in digester." in text
+
+
+def test_with_the_link_lost_nothing_is_guessed(night):
+    outline, rows, record, _ = night
+    climbing = rows[-1].values | {"biogas_rate": 9e5, "digester.acids": 0.777}
+    lost = replace(rows[-1], time=3 / 24, wall_time=MIDNIGHT + 3 * 3600, values=climbing)
+    lost = replace(lost, outcome="unreachable", mode="standby", reason="no answer")
+    text = text_of(page_of(outline, [*rows, lost], replace(record, plan=None), written=()))
+    assert "No advice now No answer." in text and "Digesters not known" in text
+    assert "777" not in text and "100,000" not in text
+
+
+def test_it_fits_a_phone(night, tmp_path, browser):  # noqa: F811
+    (tmp_path / "status.html").write_text(page_of(*night[:3]))
+    assert_fits(browser, tmp_path / "status.html")
+
+
+def test_ticks_keep_to_the_local_clock_through_its_change():
+    clock = Clock(ZoneInfo("Europe/Berlin"))
+    start = datetime(2026, 10, 24, 11, tzinfo=clock.zone).timestamp()
+    seconds, labels = zip(*clock.ticks(start, start + 40 * 3600), strict=True)
+    assert labels == ("12:00", "Oct 25", "12:00", "Oct 26")
+    assert (np.diff(seconds) / 3600).tolist() == [12, 13, 12]
