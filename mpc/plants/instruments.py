@@ -91,9 +91,9 @@ class Instruments:
         return readings
 
     def values(self) -> dict[str, float]:
-        """Every signal that the plant has, fitted or not. A lab's is NaN until its first result."""
+        """Every signal that the plant has, fitted or not. A lab's tag starts with a result in it."""
         values = {name: x for name, x in self.sensed.items() if name in self._config.signals}
-        return values | {n: x.posted[1] if x.posted else np.nan for n, x in self._benches.items()}
+        return values | {n: (x.posted or x.waiting[0])[1] for n, x in self._benches.items()}
 
     def description(self) -> str:
         """What a simulation assumes, as a sentence or two."""

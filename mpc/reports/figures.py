@@ -16,11 +16,11 @@ from mpc.reports.pages.page import Section
 from mpc.telemetry.outline import DrawOutline, PlantOutline, StoreOutline
 from mpc.telemetry.trace import Trace
 
-SOLVER = "The solver"
+_LIMITS, SOLVER = "Limits and set points", "The solver"
 _MOST_SINGLE_CHARTS = 8
 _MOST_SHADED = 40
 _CHOSEN_BY = {
-    "Health and set points": "those that come highest against their limit or set point",
+    _LIMITS: "those that come highest against their limit or set point",
     "Feeds": "the most dosed",
     "Estimates": "the most uncertain",
 }
@@ -46,7 +46,7 @@ class Figures:
         parts = {
             "Gains": self._gains(),
             "Gas and power" if self.outline.holder else "Biogas": self._gas_side(),
-            "Health and set points": self._aims(),
+            _LIMITS: self._aims(),
             "Feeds": self._feeds(),
             "Stores and pumps": self._equipment(),
             "States": self._states(),

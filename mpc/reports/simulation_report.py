@@ -53,9 +53,9 @@ def write_simulation_report(
         list(comparison_facts(summary, outline, "the baseline")),
         [
             Section("Plant", [drawing]),
-            gains,
+            replace(gains, text=knew),
             *plots.values(),
-            Section("Figures", tables, knew),
+            Section("Figures", tables),
             replace(solver, text=f"One step every {duration(outline.period)}."),
         ],
         notices,

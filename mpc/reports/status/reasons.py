@@ -79,7 +79,7 @@ class Reasons:
 
     def _of_feeder(self, draw: DrawOutline, at: int) -> Iterator[str]:
         flows, store = self._plan.draws[:, at], draw.source
-        mean, is_at_most = self._mean(flows), flows[0] >= 0.999 * draw.most
+        mean, is_at_most = self._usual(flows), flows[0] >= 0.999 * draw.most
         if self._binds(f"{draw.name}.caution", 1e-9) is not None:
             yield "It may not rise while a reading is in doubt."
         if not is_at_most:
@@ -90,10 +90,10 @@ class Reasons:
         channel, prices = self._best_prices()
         peak = self._peak(prices, _FEED_LAG)
         feeding = self._plan.draws[:, self._conditions.network.draws.is_feeder]
-        is_any_up = any(each[0] > (1 + _MARKED) * self._mean(each) for each in feeding.T)
+        is_any_up = any(each[0] > (1 + _MARKED) * self._usual(each) for each in feeding.T)
         gas_to_spare = None if is_any_up else self._binds("holder.full", _SOON / 2)
         if peak and flows[0] > (1 + _MARKED) * mean:
-            yield f"It feeds above its mean, to have the gas for {self._hours(peak, channel)}."
+            yield f"It feeds more than usual, to have the gas for {self._hours(peak, channel)}."
         elif flows[0] < (1 - _MARKED) * mean and empty != 0:
             if gas_to_spare is not None:
                 yield f"More gas has no room: the holder is full at {self._end_of(gas_to_spare)}."
@@ -104,7 +104,7 @@ class Reasons:
         if is_at_most:
             yield "It is at its most."
         elif mean and abs(flows[0] - mean) <= _MARKED * mean:
-            yield "This is about its mean for the next day."
+            yield "This is about its usual flow."
 
     def _of_dose(self, feed: str) -> Iterator[str]:
         plan, conditions = self._plan, self._conditions
@@ -112,9 +112,9 @@ class Reasons:
         species = key.removesuffix("_in")
         at = self._outline.species.index(species), conditions.network.tanks.index(tank)
         doses = conditions.doses(plan.feeds)[:, at[0], at[1]]
-        peak, mean = self._peak(conditions.price, _FEED_LAG), self._mean(doses)
+        peak, mean = self._peak(conditions.price, _FEED_LAG), self._usual(doses)
         if peak and doses[0] > (1 + _MARKED) * mean:
-            yield f"It doses above its mean, to have the gas for {self._hours(peak, 'price')}."
+            yield f"It doses more than usual, to have the gas for {self._hours(peak, 'price')}."
         elif peak and doses[0] < (1 - _MARKED) * mean:
             yield "The dose is kept for a time when its gas is worth more."
         if plan.feeds[0][at] >= 0.999 * conditions.highest_feed[0][at]:
@@ -197,5 +197,10 @@ class Reasons:
     def _end_of(self, step: int) -> str:
         return self._outlook.when(self._plan.edges[step + 1])
 
+    def _usual(self, values: Floats) -> float:
+        """Over the whole plan."""
+        return float(np.average(values, weights=np.diff(self._plan.edges)))
+
     def _mean(self, values: Floats) -> float:
+        """Over the next day."""
         return float(np.average(values, weights=self._next_day))
