@@ -105,6 +105,8 @@ class Rig:
             self._last_sent[write.name] = write.value
         elif write.name == "heartbeat":
             self.beats.append(time.time())
+            if not self.plc.remote and self._overdrawn({}):
+                self.offences.append(f"over the supply: {write}")
             while self._errands:
                 self._errands.pop()()
 
@@ -119,11 +121,14 @@ class Rig:
             yield "too large a move"
         if name == ENABLE_TAG.removesuffix(".enable") and not self.plc.value(ENABLE_TAG):
             yield "in manual"
-        acting = {feed: self.plc.value(feed) for feed in FEEDS}
-        rises = value > acting[name]
-        supplied = sum(WATER[feed] * x for feed, x in (acting | {name: value}).items())
-        if rises and supplied > SUPPLY + _ROUNDING and not self.deaf:
+        # Until the next heartbeat, nothing that is written to a PLC in local control acts.
+        if self.plc.remote and value > self.plc.value(name) and self._overdrawn({name: value}):
             yield "over the supply"
+
+    def _overdrawn(self, changes):
+        feeds = {feed: self.plc.value(feed) for feed in FEEDS} | changes
+        supplied = sum(WATER[feed] * value for feed, value in feeds.items())
+        return supplied > SUPPLY + _ROUNDING and not self.deaf
 
 
 class WorksRig(Rig):
@@ -148,6 +153,9 @@ class WorksRig(Rig):
             control={"mode": "active", "horizon": "6 h"},
             simulator={"noise": {"holder.level": 0.005}},
         )
+
+    def _overdrawn(self, changes):
+        return False  # It has no supply.
 
     def _broken_limits(self, write):
         name, value, plc = write.name, write.value, self.plc
