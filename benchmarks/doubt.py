@@ -2,7 +2,7 @@
 
     python -m benchmarks.doubt [--seeds 10] [--period "1 h"]
 
-The starter plant, without its supply limit, tracks 1,500 m3/d of gas with 5% noise on the meter.
+The `in-series` example, with no supply limit, tracks 1,500 m3/d of gas on a meter with 5% noise.
 """
 
 import argparse

@@ -17,8 +17,10 @@ import numpy as np
 from benchmarks.plants import CASES, chain
 from mpc.config.load import Config, build_config
 from mpc.config.sensing import measured_kinds
-from mpc.control.estimator.dynamics import MADE, Dynamics, packed_inputs, packed_kinetics, substeps
-from mpc.control.estimator.kalman import Belief, KalmanFilter
+from mpc.control.estimator.dynamics import Dynamics, substeps
+from mpc.control.estimator.layout import Layout, packed_numbers
+from mpc.control.estimator.belief import Belief
+from mpc.control.estimator.kalman import KalmanFilter
 from mpc.control.estimator.tuning import Tuning
 from mpc.inputs.document import read_document
 from mpc.plants.simulated import SimulatedPlant
@@ -36,11 +38,9 @@ class MovingHorizon:
     def __init__(self, config: Config) -> None:
         model, period = config.model, config.horizon().period
         self._tuning, self._size = Tuning.of(config), model.network.size
-        dynamics, kinetics = (
-            Dynamics(model.network, model.kinetics),
-            packed_kinetics(model.kinetics),
-        )
-        self._unknowns = MADE * self._size
+        layout = Layout(model)
+        dynamics, kinetics = Dynamics(model, layout), packed_numbers(model.reactions)
+        self._unknowns = layout.made * self._size
         start = ca.MX.sym("start", self._unknowns)
         inputs = ca.MX.sym("inputs", dynamics.inputs.numel())
         end = point = ca.vertcat(start, ca.DM.zeros(self._size))
@@ -48,7 +48,7 @@ class MovingHorizon:
         for _ in range(count):
             end = dynamics.substep(end, inputs, kinetics, period / count)
         end = end[: self._unknowns]
-        gas = ca.Function("gas", [dynamics.point, dynamics.kinetics], [dynamics.gas_rate])
+        gas = ca.Function("gas", [dynamics.point, dynamics.numbers], [dynamics.gas_rate])
         signals = ca.vertcat(start[: 2 * self._size], gas(point, kinetics))
         signals = ca.vertcat(signals, ca.sum1(signals[2 * self._size :]))
         self._step = ca.Function("step", [start, inputs], [end, ca.jacobian(end, start)]).expand()
@@ -60,7 +60,7 @@ class MovingHorizon:
     def update(self, prior: Belief, inputs: np.ndarray, measured: np.ndarray) -> np.ndarray:
         """`prior` is the filter's belief before `measured`; `inputs` led up to it."""
         self._window.append((prior, inputs, measured))
-        self._points.append(prior.point[:MADE].ravel())
+        self._points.append(prior.point[:-1].ravel())
         points = np.array(self._points)
         for _ in range(ITERATIONS):
             points -= self._gauss_newton_step(points)
@@ -79,7 +79,7 @@ class MovingHorizon:
             gradient[place] += weighted @ error
 
         arrival = self._window[0][0]
-        add(0, points[0] - arrival.point[:MADE].ravel(), np.eye(n), arrival.covariance[0, :n, :n])
+        add(0, points[0] - arrival.point[:-1].ravel(), np.eye(n), arrival.covariance[0, :n, :n])
         for at, (prior, inputs, measured) in enumerate(self._window):
             seen = np.isfinite(measured)
             signals, slopes = (x.full()[seen] for x in self._sense(points[at]))
@@ -87,7 +87,7 @@ class MovingHorizon:
             add(at, signals.ravel() - measured[seen], slopes, np.diag(noise**2))
             if at:
                 end, slopes = (x.full() for x in self._step(points[at - 1], inputs))
-                half = np.diag((self._walk * prior.usual[:MADE].ravel()) ** 2 / 2)
+                half = np.diag((self._walk * prior.usual[:-1].ravel()) ** 2 / 2)
                 walk = slopes @ half @ slopes.T + half
                 add(at - 1, points[at] - end.ravel(), np.c_[-slopes, np.eye(n)], walk)
         return np.linalg.solve(hessian, gradient).reshape(count, n)
@@ -115,7 +115,7 @@ def recorded(config: Config, steps: int) -> list[tuple[np.ndarray, np.ndarray, n
         plant.advance(1.0)
         readings = plant.read()
         measured = [readings[x].value if x in readings else np.nan for x in measured_kinds(model)]
-        rows.append((packed_inputs(now, feeds)[0], np.array(measured), plant.twin.state))
+        rows.append((Layout(model).packed_inputs(now, feeds)[0], np.array(measured), plant.twin.state))
     return rows
 
 

@@ -9,7 +9,7 @@ from mpc.errors import InputError
 from mpc.telemetry.metrics import Metrics, Vitals
 from mpc.workflows.simulation import simulate
 from tests.support.doubt import FAULT_DAY, Trial, dropping, fading, starter, tracking
-from tests.support.estimation import Watch, digester
+from tests.support.estimation import Watch, digester, souring
 
 
 def noisy(period="6 h", edit=tracking, **simulator):
@@ -133,6 +133,27 @@ def test_the_configs_bounds_are_obeyed_and_exported():
     assert value("gradostat_disturbance_bound_ratio", labels) == pytest.approx(0.7)
     share = value("gradostat_disturbance_ratio", labels | {"place": "primary"})
     assert share == pytest.approx(-0.5, abs=0.05)
+
+
+def test_in_doubt_no_feeder_passes_its_mean_even_after_a_restart():
+    config = souring()
+    now, before, after = config.model.schedule.at(0.0), *(Caution(config.model, 0.01) for _ in "12")
+    for flows in ([200, 0], [0, 30]) * 300:
+        before.remember(now.with_groups(draws=np.array(flows)), now.base[0])
+    assert before.draw_ceilings is None
+    before.judge(believed(config, 0.9))
+    before.remember(now.with_groups(draws=now.draw_max), now.base[0])
+    after.restore(before.snapshot())
+    assert after.draw_ceilings == pytest.approx([100, 15], rel=0.01)
+
+
+def test_the_plan_is_told_of_a_weak_store_and_of_uncertain_acids():
+    config = souring()
+    uncertainty = np.array([[0.3], [0.3], [0.02], [0.3]])
+    estimate = replace(believed(config, 0), strength=np.array([1, 0.5]), uncertainty=uncertainty)
+    told = Caution(config.model, 1).narrowed(config.model.schedule.at(0.0), estimate, uncertainty)
+    assert told.channel("waste.substrate") == pytest.approx(110)
+    assert told.channel("digester.max_acids") == pytest.approx(0.5 - 3 * 0.02)
 
 
 @pytest.mark.parametrize(("bound", "remedy"), [(0, "100% for no bound"), (30, "such as 5%")])

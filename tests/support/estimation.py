@@ -1,6 +1,7 @@
 """Small plants, and the estimator watching one in open loop."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,12 +14,29 @@ from mpc.inputs.document import read_document
 from mpc.plants.simulated import SimulatedPlant
 
 FOUR_TANKS = Path(__file__).parents[1] / "cases" / "four-tank-loop.yaml"
+SOURING = Path(__file__).parents[2] / "configs" / "souring.yaml"
 
 
 def four_tanks(**sections):
     document = read_document(FOUR_TANKS)
     document.data.update(sections)
     return build_config(FOUR_TANKS, document)
+
+
+def souring(edit=lambda data: None, **simulator):
+    """Two reactions and two stores, whose truth is the model's but for `simulator`."""
+    document = read_document(SOURING)
+    data = document.data
+    data["simulator"] = {key: data["simulator"][key] for key in ("sensors", "noise", "lab")}
+    data["simulator"] |= simulator
+    data["control"] = {"period": "2 h", "horizon": "2 d"}
+    edit(data)
+    return build_config(SOURING, document)
+
+
+def bursts(time):
+    """Each feeder at its own rhythm, and on the whole at what arrives."""
+    return 1 + 0.7 * np.sign(np.sin(2 * np.pi * (time + 0.01) / np.array([1.0, 1.5])))
 
 
 def digester_data(tank=(), growth=(), **sections):
@@ -57,10 +75,11 @@ def digester(folder, **changes):
 
 @dataclass
 class Watch:
-    """Every decided feed is held `dose` above its base."""
+    """Every decided feed is held `dose` above its base, and the feeders at `flows` times usual."""
 
     config: object
     dose: float = 0.5
+    flows: Callable = lambda time: 1.0
     estimates: list = field(default_factory=list)
     truths: list = field(default_factory=list)
 
@@ -82,16 +101,18 @@ class Watch:
             now = model.schedule.average(twin.time + np.array([0.0, self.period]))
             now = now.with_open(model.network.pumps, twin.pumps)
             feeds = now.base[0] + self.dose * model.decided
-            self.plant.write(dict(zip(model.feed_signals, feeds[model.decided], strict=True)))
+            now = now.with_groups(draws=now.draws * self.flows(twin.time))
+            values = (*feeds[model.decided], *now.draws[0])
+            self.plant.write(dict(zip(model.decision_signals, values, strict=True)))
             self.estimator.hold(now, feeds)
             self.plant.advance(self.period)
         return self.estimates[-1]
 
     def errors(self, last):
-        """(last, 2, tanks), as shares of the truth."""
+        """(last, species, tanks), as shares of the truth."""
         states = np.array([estimate.state for estimate in self.estimates[-last:]])
         return states / np.array(self.truths[-last:]) - 1
 
     def rms(self, last):
-        """(2,): of substrate and of biomass."""
+        """(species,)"""
         return np.sqrt(np.mean(self.errors(last) ** 2, axis=(0, 2)))

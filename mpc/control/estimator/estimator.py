@@ -12,7 +12,8 @@ import numpy as np
 from mpc.config.load import Config
 from mpc.config.sensing import measured_kinds
 from mpc.control.estimate import CALM_SHARE, Estimate, Sample
-from mpc.control.estimator.kalman import Belief, Correction, KalmanFilter
+from mpc.control.estimator.belief import Belief, Correction
+from mpc.control.estimator.kalman import KalmanFilter
 from mpc.control.estimator.layout import Layout, intermediates
 from mpc.control.estimator.tuning import Tuning, lab_delays
 from mpc.model.arrays import Floats
@@ -241,7 +242,7 @@ class Estimator:
         drift, strength = np.zeros_like(state), np.ones(len(model.stores))
         drift[layout.fed], strength[layout.stores] = (
             point[layout.feed],
-            self._filter.strength(point),
+            self._filter.yardstick.strength(point),
         )
         activity = np.exp(point[layout.activity])
         # The planner has less to do when it is handed the very same reactions again.

@@ -4,17 +4,17 @@ Measurements are a vector over all signals, NaN where there is none: the flatten
 tank's biogas, and the total biogas.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mpc.control.estimate import Disturbance
+from mpc.control.estimator.belief import Belief, Correction
 from mpc.control.estimator.layout import Layout, intermediates
 from mpc.control.estimator.outliers import screen
 from mpc.control.estimator.propagator import Propagator
 from mpc.control.estimator.tuning import Tuning
 from mpc.control.estimator.typical import typical_gas, typical_state
-from mpc.model.arrays import Flags, Floats, ratio
+from mpc.control.estimator.yardstick import Yardstick
+from mpc.model.arrays import Flags, Floats
 from mpc.model.gradostat import Gradostat
 
 # By part of a point, as shares of its size: the doubt at the start, and the most it may grow to.
@@ -36,34 +36,7 @@ _FLOOR = 1e-3  # Of what is typical.
 LEAST_NOISE = 0.003
 _INTEGRATION_ERROR = 1e-4
 _MEMORY = 20
-_DAYS_OF_SWELLING = 1.0
 _MOST_LINEARISATIONS = 6
-
-
-class Belief(NamedTuple):
-    point: Floats
-    """(rows, tanks)."""
-    covariance: Floats
-    """(blocks, side, side)."""
-    elapsed: float
-    """The time over which the point's last row was made."""
-    usual: Floats
-    """(rows, tanks): the recent mean of each size. A plant at a low ebb is no easier to predict."""
-    strikes: Floats
-    """(signals,): how many of the latest samples in a row were far off; signed by the last."""
-    scatter: Floats
-    """(signals,): the recent mean of error² ÷ its expected variance."""
-    swelling: Floats
-    """(stores,): the recent inflow over the usual one."""
-
-
-class Correction(NamedTuple):
-    belief: Belief
-    errors: Floats
-    """(signals,): measured less predicted."""
-    variance: Floats
-    """(signals,): what the filter expected of each error."""
-    rejected: Flags
 
 
 class KalmanFilter:
@@ -81,9 +54,7 @@ class KalmanFilter:
         self._lowest[: len(model.reactions)] *= 1 + self._suspects  # These may all but stop.
         usual = model.schedule.mean()
         self._usual_inputs = layout.packed_inputs(usual, usual.lowest_feed)[0]
-        self._usual_load = layout.base_load(self._usual_inputs)
-        self._usual_pumped = layout.pumped_load(self._usual_inputs)
-        self._usual_inflow = (usual.deliveries[0] * model.stores.must_take)[layout.stores]
+        self.yardstick = Yardstick(model, layout, self._usual_inputs)
         self._typical = typical_state(model)
         self._floor = _FLOOR * self._typical
         self._gas_floor = _FLOOR * typical_gas(model, self._typical)
@@ -93,13 +64,6 @@ class KalmanFilter:
         self._correlation = together + np.diag(1 - np.diag(together))
         self._state_rows = np.eye(len(model.species) * blocks.width, blocks.side)[None]
         self._made_rows = np.eye(blocks.width, blocks.side, layout.made * blocks.width)[None]
-        tanks = model.network.tanks
-        self._places = {
-            "feed": tanks
-            if len(layout.fed) == 1
-            else tuple(f"{tank}.{model.species[at]}" for at in layout.fed for tank in tanks),
-            "strength": tuple(model.stores.names[at] for at in layout.stores),
-        }
         self.tune(tuning)
 
     def tune(self, tuning: Tuning) -> None:
@@ -155,35 +119,11 @@ class KalmanFilter:
         return Belief(point, covariance, 0.0, sizes, strikes, scatter, np.ones(len(layout.stores)))
 
     def disturbances(self, belief: Belief) -> tuple[Disturbance, ...]:
-        layout, point, usual = self.layout, belief.point, belief.usual
-        # A pause in the feed or the gas must not make a small disturbance look large.
-        load = np.maximum(usual[layout.feed], self._usual_load)
-        bias = point[layout.bias]
-        gas = np.maximum(
-            self.propagator.gas(point) - bias, usual[layout.bias] - np.maximum(bias, 0)
-        )
-        # Rain swells what a works must take and thins it as much, which needs no more explaining.
-        strength = self.strength(point)
-        strength = np.maximum(strength, np.minimum(strength * belief.swelling, 1.0))
-        # The feeds are also judged together, since gas tells their sum far better than each.
-        more = point[layout.feed] + self._usual_pumped @ (strength - 1)
-        load = load + self._usual_pumped.sum(axis=2)
-        activity = _share(np.expm1(point[layout.activity]), 1.0)
-        shares = dict(zip(self._model.reactions.names, activity, strict=True)) | {
-            "feed": _share(more, load).ravel(),
-            "strength": _share(strength - 1, 1.0),
-            "biogas": _share(bias, gas),
-        }
-        tanks = self._model.network.tanks
+        shares = self.yardstick.shares(belief, self.propagator.gas(belief.point))
         return tuple(
-            Disturbance(kind, self._places.get(kind, tanks), shares[kind], bound)
+            Disturbance(kind, self.yardstick.places[kind], shares[kind], bound)
             for kind, bound in self._tuning.bounds.items()
         )
-
-    def strength(self, point: Floats) -> Floats:
-        """The factor on the contents of each of the layout's stores."""
-        supplied = self.layout.supplied
-        return np.exp((point[self.layout.strength] * supplied).sum(axis=1) / supplied.sum(axis=1))
 
     def expected(self, point: Floats, elapsed: float) -> Floats:
         """(signals,): what the sensors should show."""
@@ -275,7 +215,12 @@ class KalmanFilter:
         sizes = self._sizes(point, inputs)
         usual = belief.usual + (sizes - belief.usual) / _MEMORY
         sizes = np.maximum(sizes, usual)
-        half_walk = self._spread(self._drift * sizes * np.sqrt(duration / 2))
+        drift, layout = self._drift * sizes, self.layout
+        if layout.stores.size:
+            # The bias fades, so the strengths must be free to take over what it explained.
+            fading = abs(point[layout.bias].sum()) / sizes[layout.bias].sum()
+            drift[layout.strength] += min(fading, 1.0) * (drift[layout.strength] > 0)
+        half_walk = self._spread(drift * np.sqrt(duration / 2))
         covariance = transition @ (belief.covariance + half_walk) @ transition.mT + half_walk
 
         # What no sensor sees would grow without bound, and then swamp the linearisation.
@@ -284,10 +229,7 @@ class KalmanFilter:
             doubt = np.sqrt(np.where(excess, covariance.diagonal(0, 1, 2), 1.0))
             shrink = np.where(excess, self.blocks.split(self._most_doubt * sizes) / doubt, 1.0)
             covariance *= shrink[:, :, None] * shrink[:, None, :]
-        swelling = belief.swelling
-        if swelling.size:
-            now = ratio(inputs[self.layout.inputs["inflow"]], self._usual_inflow, 1.0)
-            swelling = now + (swelling - now) * np.exp(-duration / _DAYS_OF_SWELLING)
+        swelling = self.yardstick.swelling(belief.swelling, inputs, duration)
         return Belief(point, covariance, duration, usual, belief.strikes, belief.scatter, swelling)
 
     def _gas(self, point: Floats, elapsed: float) -> Floats:
@@ -396,10 +338,6 @@ class KalmanFilter:
         factors = slice(layout.activity.start, layout.bias)
         moved[factors] = np.minimum(np.maximum(moved[factors], self._lowest), self._highest)
         return moved
-
-
-def _share(change: Floats, size: Floats | float) -> Floats:
-    return np.maximum(ratio(change, size + np.maximum(change, 0.0)), -1.0)
 
 
 def _signals(state: Floats, gas: Floats) -> Floats:

@@ -13,10 +13,11 @@ from mpc.workflows.recording.scores import worse_than_yesterday
 # A flow whose deviation is under this share of its mean has shown nothing of its effect.
 _LEAST_VARIATION = 0.05
 _FAR_BEYOND = 1.5
+_MOST_GAS_YIELD = 2.0  # m3/kg. Fat gives about 1.4.
 
 
 def warnings_of(result: Calibration) -> list[str]:
-    return [*worse_than_yesterday(result.held_out), *_unseen(result), *_unmoved(result)]
+    return [*worse_than_yesterday(result.held_out), *_unseen(result), *_unmoved(result), *_unreal(result)]
 
 
 def _unseen(result: Calibration) -> Iterator[str]:
@@ -33,10 +34,11 @@ def _unseen(result: Calibration) -> Iterator[str]:
         seen = log.measured.get(name, np.zeros(0))
         highest = np.nanmax(seen[log.times[: len(seen)] < result.until], initial=0.0)
         if 0 < _FAR_BEYOND * highest < limit < np.inf:
+            unit, size = result.recording.units[name]
             yield (
-                f"{name} never passed {number(highest, 2)} kg/m3 in the log, so it cannot tell how "
-                f"the plant behaves near the limit of {number(limit, 2)}; fit again once it has "
-                "been there"
+                f"{name} never passed {number(highest / size, 2)} {unit} in the log, which cannot "
+                f"tell how the plant behaves near the limit of {number(limit / size, 2)}; fit "
+                "again once it has been there"
             )
 
 
@@ -51,3 +53,14 @@ def _unmoved(result: Calibration) -> Iterator[str]:
                     f"{name} hardly varied, so the log cannot tell how fast or how much gas "
                     "follows from it; log some days with steps in it"
                 )
+
+
+def _unreal(result: Calibration) -> Iterator[str]:
+    if result.recording.config.model.biogas_unit != "m3":
+        return
+    for each in result.fitted:
+        if each.parameter.keys == ("gas_yield",) and each.value > _MOST_GAS_YIELD:
+            yield (
+                f"{each.parameter.name} is more than any organic matter gives, so the model is "
+                "only a curve through the log; check the units of the gas and the feeds"
+            )

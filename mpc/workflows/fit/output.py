@@ -96,10 +96,10 @@ def _score_facts(result: Calibration) -> Iterator[tuple[str, str]]:
     yield "held out", f"from {result.recording.label(result.until)} on"
     yield from scoring.score_facts(result.recording, scores)
     name, alone = next(iter(result.held_out_open_loop.items()))
-    unit = scoring.unit_of(result.recording, name)
+    unit, size = result.recording.units[name]
     yield (
         "model alone",
-        f"{number(alone.error)} {unit} on {name}, with no measurement to correct it",
+        f"{number(alone.error / size)} {unit} on {name}, with no measurement to correct it",
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,12 @@ from pydantic import ValidationError
 
 from mpc.config.aims import Control
 from mpc.config.columns import samples, unit_doubts
+from mpc.config.display import Unit, shown_units
 from mpc.config.estimator import EVERY_METER
 from mpc.config.faults import schema_faults
 from mpc.config.files import SeriesSection, has_series_at_hand, table_files
 from mpc.config.forecast import ForecastSection
+from mpc.config.lab import read_time_of_day
 from mpc.config.load import Config, build_config
 from mpc.config.references import columns_used
 from mpc.config.repeating import laid_out
@@ -52,6 +55,10 @@ class Recording:
     paths: tuple[Path, ...]
     timezone: str | None
     notes: tuple[str, ...]
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        return shown_units(self.config)
 
     def time_of(self, written: str, option: str) -> float:
         """The log's time at a date, or at a number of days such as `30` or `6 weeks`."""
@@ -153,11 +160,21 @@ def load_recording(config_path: Path, *log_paths: Path) -> Recording:
 
 
 def _read_log(document: Document, path: Path) -> Table:
-    """The lab's sheet has its own keys."""
+    """The lab's sheet has its own keys, and a time of day for the rows with only a date."""
     sheet = table_files(document).get(("lab", "file"))
     is_sheet = sheet and (document.path.parent / sheet).resolve() == path.resolve()
     section = "lab" if is_sheet else "log"
-    return read_table(path, _table_options(document, section), section=section)
+    options = _table_options(document, section)
+    table = read_table(path, options, section=section)
+    if not (is_sheet and table.origin):
+        return table
+    zone, late = find_zone(options.timezone), 0.0
+    with suppress(KeyError, ValueError):  # Loading the config names such a fault.
+        late = read_time_of_day(document.data["lab"]["sampled_at"])
+    seconds = np.round(table.times * SECONDS_PER_DAY).tolist()
+    moments = ((table.origin + timedelta(seconds=x)).astimezone(zone) for x in seconds)
+    times = table.times + [late * (not (x.hour or x.minute)) for x in moments]
+    return replace(table, times=times) if (np.diff(times) > 0).all() else table
 
 
 def _table_options(document: Document, own: str = "log") -> TableOptions:

@@ -67,26 +67,24 @@ def scores_json(scores: Mapping[str, Score]) -> dict[str, Any]:
     return {name: asdict(score) | {"ratio": score.ratio} for name, score in scores.items()}
 
 
-def unit_of(recording: Recording, signal: str) -> str:
-    return recording.config.signals[signal].dimension.unit
-
-
 def score_facts(recording: Recording, scores: Mapping[str, Score]) -> Iterator[tuple[str, str]]:
     for name, score in list(scores.items())[:_MOST_CHARTS]:
+        unit, size = recording.units[name]
         text = (
-            f"{number(score.error)} {unit_of(recording, name)} over {score.samples:,} samples; "
-            f"same as yesterday {number(score.same_as_yesterday)}, ratio {number(score.ratio, 3)}"
+            f"{number(score.error / size)} {unit} over {score.samples:,} samples; same as yesterday "
+            f"{number(score.same_as_yesterday / size)}, ratio {number(score.ratio, 3)}"
         )
         if score.same_as_last != score.same_as_yesterday:
-            text += f"; same as the last sample {number(score.same_as_last)}"
+            text += f"; same as the last sample {number(score.same_as_last / size)}"
         yield f"error of {name}", text
 
 
 def score_table(recording: Recording, scores: Mapping[str, Score], title: str) -> page.Table:
     header = ("signal", "unit", "samples", "mean", "error", "same as yesterday", "ratio")
     rows = [
-        (name, unit_of(recording, name), s.samples, s.mean, s.error, s.same_as_yesterday, s.ratio)
+        (name, unit, s.samples, s.mean / size, s.error / size, s.same_as_yesterday / size, s.ratio)
         for name, s in scores.items()
+        for unit, size in [recording.units[name]]
     ]
     return page.Table(title, header, rows, "Root-mean-square errors of one-step predictions.")
 
@@ -99,8 +97,8 @@ def prediction_charts(
     now = None if split is None else float(recording.axis(np.array(split))[0])
     for name in sorted(recording.log.measured, key=lambda name: name != "biogas")[:_MOST_CHARTS]:
         x, options = recording.axis(recording.log.dates(name))
-        series = [Series("measured", x, recording.log.measured[name], "points", 2)]
-        series += [Series(label, x, line[name]) for label, line in lines.items() if name in line]
-        unit = unit_of(recording, name)
+        unit, size = recording.units[name]
+        series = [Series("measured", x, recording.log.measured[name] / size, "points", 2)]
+        series += [Series(label, x, line[name] / size) for label, line in lines.items() if name in line]
         charts.append(Chart(name, unit, series, wide=name == "biogas", now=now, **options))
     return charts
