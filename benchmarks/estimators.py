@@ -17,10 +17,10 @@ import numpy as np
 from benchmarks.plants import CASES, chain
 from mpc.config.load import Config, build_config
 from mpc.config.sensing import measured_kinds
-from mpc.control.estimator.dynamics import Dynamics, substeps
-from mpc.control.estimator.layout import Layout, packed_numbers
 from mpc.control.estimator.belief import Belief
+from mpc.control.estimator.dynamics import Dynamics, substeps
 from mpc.control.estimator.kalman import KalmanFilter
+from mpc.control.estimator.layout import Layout, packed_numbers
 from mpc.control.estimator.tuning import Tuning
 from mpc.inputs.document import read_document
 from mpc.plants.simulated import SimulatedPlant
@@ -115,7 +115,9 @@ def recorded(config: Config, steps: int) -> list[tuple[np.ndarray, np.ndarray, n
         plant.advance(1.0)
         readings = plant.read()
         measured = [readings[x].value if x in readings else np.nan for x in measured_kinds(model)]
-        rows.append((Layout(model).packed_inputs(now, feeds)[0], np.array(measured), plant.twin.state))
+        rows.append(
+            (Layout(model).packed_inputs(now, feeds)[0], np.array(measured), plant.twin.state)
+        )
     return rows
 
 

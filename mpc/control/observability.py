@@ -29,7 +29,7 @@ def observability_warnings(config: Config, signals: Iterable[str]) -> list[str]:
         ]
     mean = model.schedule.mean().with_open(network.pumps, np.array(True))
     mean = mean.with_groups(draws=mean.draw_max)
-    unseen = ~network.upstream_of(own.any(axis=0), mean.flow[0], mean.diffusion[0])
+    unseen = ~network.upstream_of(own.sum(axis=0) > 0, mean.flow[0], mean.diffusion[0])
     warnings = []
     if unseen.any() and "biogas" not in signals:
         warnings.append(

@@ -46,13 +46,8 @@ def test_a_healthy_plant_raises_no_alarm(mu_max):
     assert not any(record.alarms for record in trial.records)
 
 
-MISLED = pytest.mark.xfail(reason="one sample 4 deviations low undoes what was learned of growth")
-
-
-@pytest.mark.parametrize(
-    ("period", "noise"),
-    [("1 h", 0), ("1 h", "5%"), ("6 h", 0), pytest.param("6 h", "5%", marks=MISLED)],
-)
+@pytest.mark.parametrize("noise", [0, "5%"])
+@pytest.mark.parametrize("period", ["1 h", "6 h"])
 def test_slow_growth_seen_by_gas_alone_breaks_the_limit_no_more_than_a_steady_dose(period, noise):
     config = starter(period, tracking, noise=noise, factors={"mu_max": 0.5})
     summary = simulate(config, 72).summary

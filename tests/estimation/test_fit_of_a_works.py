@@ -75,8 +75,12 @@ def test_the_export_sets_the_clock_and_the_lab_its_time_of_day(tmp_path, rows):
     config, export, sheet = files(tmp_path, rows)
     recording = load_recording(config, sheet, export)
     assert recording.span() == "2024-03-01 to 2024-03-24 20:00"
-    assert recording.log.measured["digester.acids"][2::6] == pytest.approx([r[4] for r in rows[2::6]])
-    assert recording.log.acting["waste_pump.flow"][:5] == pytest.approx([24 * r[3] for r in rows[:5]])
+    assert recording.log.measured["digester.acids"][2::6] == pytest.approx(
+        [r[4] for r in rows[2::6]]
+    )
+    assert recording.log.acting["waste_pump.flow"][:5] == pytest.approx(
+        [24 * r[3] for r in rows[:5]]
+    )
 
 
 def test_logs_that_do_not_meet_are_warned_of(tmp_path, rows):

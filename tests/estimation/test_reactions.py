@@ -81,7 +81,9 @@ def test_sick_methanogens_are_named_followed_and_seen_to_recover(seed):
 @pytest.mark.parametrize("share", [0.0, 0.5])
 def test_a_works_gas_meter_that_drops_is_an_alarm_until_it_is_mended(share):
     def low(samples):
-        return samples | {"biogas": samples["biogas"]._replace(value=samples["biogas"].value * share)}
+        return samples | {
+            "biogas": samples["biogas"]._replace(value=samples["biogas"].value * share)
+        }
 
     watch = Watch(souring(), flows=bursts)
     watch.run(4 * DAY)

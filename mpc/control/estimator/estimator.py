@@ -65,7 +65,7 @@ class Estimator:
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
         self._alone: Floats | None = None  # Where the model gets to with no correction.
-        self._forgets = not intermediates(model).any()
+        self._intermediate = intermediates(model)
         self._time = 0.0
         self._reactions, self._activity = model.reactions, np.ones(model.reactions.speed.shape)
         self._fingerprint = _fingerprint(model, self._layout)
@@ -175,7 +175,7 @@ class Estimator:
     ) -> Correction:
         if self._belief is None:
             prior = self._filter.start(inputs, measured)
-            self._alone = prior.point if self._forgets else None
+            self._alone = prior.point
         elif not self._delays and time > self._time + SAME_TIME:
             return self._filter.step(self._belief, inputs, time - self._time, measured)
         else:
@@ -215,22 +215,27 @@ class Estimator:
         """Forget the disturbances when a sensor that had misled the filter jumps back.
 
         Filtered as usual, the jump would be a second disturbance that cancels the first, and both
-        would stay for good. Not so with an intermediate: normal gas does not show that it is gone.
+        would stay for good. But normal gas does not show that an intermediate is gone, so where
+        there is one it is kept, and only a feed that seemed far off counts as a sensor's fault.
         """
         jumped = (np.abs(step.errors) > _JUMP * measured) & ~step.rejected
-        if self._belief is None or not (self._forgets and jumped.any()):
+        if self._belief is None or not jumped.any():
             return None
         before = self._filter.disturbances(self._belief)
-        if not any((np.abs(each.shares) > CALM_SHARE * each.bound).any() for each in before):
+        share = CALM_SHARE
+        if self._intermediate.any():
+            before, share = tuple(each for each in before if each.kind == "feed"), 1.0
+        if not any((np.abs(each.shares) > share * each.bound).any() for each in before):
             return None
+        state = self._belief.point[self._layout.state]
         if (alone := self._alone) is None:
-            state = self._belief.point[self._layout.state]
             alone = self._alone = self._filter.propagator.settled(state, inputs)
         expected = self._filter.expected(alone, 0.0)
         if (np.abs(measured - expected) > _AGREEMENT * expected).any():
             return None
         self._history.clear()
-        belief = self._filter.first_belief(alone[self._layout.state], inputs, measured)
+        state = np.maximum(alone[self._layout.state], state * self._intermediate[:, None])
+        belief = self._filter.first_belief(state, inputs, measured)
         return self._filter.correct(belief, measured)
 
     def _predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:

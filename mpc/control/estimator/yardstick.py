@@ -16,7 +16,8 @@ class Yardstick:
         self._base, self._pumped = layout.base_load(usual_inputs), layout.pumped_load(usual_inputs)
         self._all_pumped = self._pumped.sum(axis=2)
         self._inflow = usual_inputs[layout.inputs["inflow"]] * model.stores.must_take[layout.stores]
-        self._copies = ratio(1.0 * layout.supplied, layout.supplied.sum(axis=1, keepdims=True) * 1.0)
+        supplied = layout.supplied.astype(float)
+        self._copies = supplied / supplied.sum(axis=1, keepdims=True)
         tanks = model.network.tanks
         fed = tuple(f"{tank}.{model.species[at]}" for at in layout.fed for tank in tanks)
         self.places = dict.fromkeys((*self._reactions, "biogas"), tanks) | {

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from mpc.config.sensing import measured_kinds
-from mpc.control.estimator.dynamics import substeps
 from mpc.control.estimator.belief import Correction
+from mpc.control.estimator.dynamics import substeps
 from mpc.control.estimator.kalman import KalmanFilter
 from mpc.control.estimator.layout import Layout, packed_numbers
 from mpc.control.estimator.propagator import Call

@@ -17,7 +17,12 @@ _MOST_GAS_YIELD = 2.0  # m3/kg. Fat gives about 1.4.
 
 
 def warnings_of(result: Calibration) -> list[str]:
-    return [*worse_than_yesterday(result.held_out), *_unseen(result), *_unmoved(result), *_unreal(result)]
+    return [
+        *worse_than_yesterday(result.held_out),
+        *_unseen(result),
+        *_unmoved(result),
+        *_unreal(result),
+    ]
 
 
 def _unseen(result: Calibration) -> Iterator[str]:

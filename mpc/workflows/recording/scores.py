@@ -99,6 +99,8 @@ def prediction_charts(
         x, options = recording.axis(recording.log.dates(name))
         unit, size = recording.units[name]
         series = [Series("measured", x, recording.log.measured[name] / size, "points", 2)]
-        series += [Series(label, x, line[name] / size) for label, line in lines.items() if name in line]
+        series += [
+            Series(label, x, line[name] / size) for label, line in lines.items() if name in line
+        ]
         charts.append(Chart(name, unit, series, wide=name == "biogas", now=now, **options))
     return charts
