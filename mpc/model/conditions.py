@@ -135,7 +135,7 @@ class Conditions:
         return replace(self, open=mask)
 
     def with_manual(self, manual: Flags, feeds: Floats) -> Self:
-        """Make the `manual` (species, tanks) feeds given values, which still draw on the supplies."""
+        """Make the `manual` (species, tanks) feeds given, but still drawing on the supplies."""
         result = replace(self, values=self.values.copy())
         drawn = self.doses(np.where(manual, np.maximum(feeds, self.base), self.base)).sum(axis=2)
         result.base[:, manual] = np.maximum(feeds[manual], self.base[:, manual])

@@ -15,7 +15,7 @@ from mpc.model.stores import Stores
 
 @dataclass(frozen=True)
 class Target:
-    """A set point to track: the state at `place`, (species, tank), or the counted biogas if None."""
+    """A set point for the state at `place`, (species, tank), or if None for the counted biogas."""
 
     place: tuple[int, int] | None
     weight: float

@@ -114,7 +114,7 @@ class Reactions:
     @cached_property
     def held(self) -> Flags:
         """(species, tanks): the concentrations that stay at `fixed_biomass`."""
-        return self._most_by_biomass(self.holding * 1.0) > 0
+        return self._most_by_biomass(self.holding.astype(float)) > 0
 
     # The balances' coefficients.
 

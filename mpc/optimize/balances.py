@@ -17,7 +17,7 @@ def state_balances(draft: Draft, unknowns: Unknowns) -> tuple[Indices, Indices]:
     rows = transport(draft, unknowns.states, unknowns.doses, unknowns.switched, situation.drift)
     for node, weight in grid.derivative:
         builder.add(rows, weight[:, None, None] * volume, unknowns.nodes[node])
-    reaction, species = draft.model.reactions.stoichiometry.any(axis=2).nonzero()
+    reaction, species = np.nonzero(draft.model.reactions.stoichiometry.any(axis=2))
     change = reactions.stoichiometry[reaction, species]
     builder.add(rows[:, species], -volume * change, unknowns.growth[:, reaction])
     builder.add(rows, reactions.decay * volume, unknowns.states)

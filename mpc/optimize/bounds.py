@@ -108,7 +108,7 @@ def _lone_pairs(reactions: Reactions) -> Flags:
     change = reactions.stoichiometry.sum(axis=2)
     alone = (change < 0).sum(axis=0)[reactions.consumes] == 1
     alone &= (change != 0).sum(axis=0)[reactions.biomass] == 1
-    alone &= ~reactions.produces.any(axis=0)[reactions.biomass]
+    alone &= ~reactions.produces[:, reactions.biomass].any(axis=0)
     grows = reactions.living & ~reactions.holding.any(axis=1)
     return np.asarray(alone & grows & ~reactions.is_biomass[reactions.consumes])
 
@@ -154,7 +154,7 @@ def _tightened(
         for _ in range(_ROUNDS):
             for upper, side, other in ((True, high, low), (False, low, high)):
                 tighter = np.minimum if upper else np.maximum
-                for at in free:
+                for at in free.tolist():
                     side[:, at] = tighter(side[:, at], comparison(at, upper))
                 # Z = X + y S is carried along unchanged by growth, and only decay lowers it.
                 for at in pairs:

@@ -40,12 +40,15 @@ def daily_limits(draft: Draft, unknowns: Unknowns) -> None:
     day_ago = edges[1:-1, None] - 1
     around = (edges[:-2] - slip < day_ago) & (day_ago < edges[2:] + slip)
     mean, total = np.nonzero(np.tril(around) | np.eye(grid.steps, dtype=bool))
-    durations, carried_over = grid.durations[:, None], np.arange(grid.steps)[:, None] > 0
+    durations, carried_over = (
+        grid.durations[:, None],
+        np.minimum(np.arange(grid.steps, dtype=float), 1.0)[:, None],
+    )
     for rate in _rates(draft.model, situation):
         totals = builder.variables(rate.given.shape, rate.most, -np.inf)
         rows = builder.equations(totals.shape, durations * rate.given)
         builder.add(rows, 1.0, totals)
-        builder.add(rows, -1.0 * carried_over, np.roll(totals, 1, axis=0))
+        builder.add(rows, -carried_over, np.roll(totals, 1, axis=0))
         tank, draw = draft.model.network.through_per_draw.T[rate.tanks].nonzero()
         builder.add(
             rows[:, tank], -durations * rate.per_draw[:, tank, draw], unknowns.draws[:, draw]

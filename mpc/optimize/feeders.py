@@ -23,7 +23,7 @@ def washing(network: Network) -> tuple[Indices, Indices, Indices, Floats]:
     Where the two tanks are one, the water is negative: it is what leaves.
     """
     water = np.zeros((len(network.draws), network.size, network.size))
-    np.add.at(water, (slice(None), network.target, network.source), network.flow_per_draw)
+    np.add.at(water.T, (network.source, network.target), network.flow_per_draw.T)
     each = np.arange(network.size)
     water[:, each, each] -= network.through_per_draw
     draw, into, out_of = water.nonzero()

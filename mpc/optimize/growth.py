@@ -24,7 +24,7 @@ def growth_ceiling(draft: Draft) -> Floats | float:
         return np.inf
     fed = conditions.drawn_contents.any(axis=0) @ network.fed_by > 0
     seeded = (state > 0) | conditions.highest_feed.any(axis=0) | fed
-    seeded |= reactions.produces.any(axis=0)[:, None]
+    seeded |= reactions.produces.any(axis=0, keepdims=True).T
     flow = conditions.rated_flow.max(axis=0) + conditions.flow.max(axis=0)
     flow += np.abs(network.flow_per_draw).sum(axis=0)
     diffusion = conditions.rated_diffusion.max(axis=0)

@@ -33,7 +33,7 @@ def objective(draft: Draft, unknowns: Unknowns) -> None:
 
 
 def gas_terms(draft: Draft, unknowns: Unknowns) -> tuple[Floats, Indices]:
-    """Factors (terms,) and variables (steps, terms) that sum to a step's biogas a day, less bias."""
+    """Factors (terms,) and variables (steps, terms) that sum to each step's modelled gas a day."""
     factors = draft.grid.shares[:, None, None] * draft.gas_per_growth
     return factors.ravel(), unknowns.growth.reshape(draft.grid.steps, -1)
 

@@ -32,7 +32,7 @@ def settled_ranges(answer: Answer) -> tuple[Floats, Floats]:
     short = short_steps(draft)
     flows, on = answer.trajectory.draws.copy(), np.ones(low.shape, dtype=bool)
     running = was_running(draft, flows)
-    for draw in np.flatnonzero(draws.switches):
+    for draw in np.flatnonzero(draws.switches).tolist():
         if draws.is_feeder[draw]:
             on[:short, draw] = _rounded(draft, draw, flows[:short, draw], running[draw])
         else:

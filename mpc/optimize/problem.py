@@ -91,7 +91,7 @@ def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = Non
     objective(draft, unknowns)
     washout_margin(draft, unknowns)
     first_order_rates(draft, unknowns)
-    shared, products = (builder.variables_so_far, builder.rows_so_far), None
+    shared, shared_rows, products = builder.variables_so_far, builder.rows_so_far, None
 
     if by_tangent.any():
         tangents(draft, unknowns, by_tangent)
@@ -109,8 +109,19 @@ def state_problem(draft: Draft, growth: Growth, bounds: StateBounds | None = Non
         if reactions.not_concave.any():
             envelopes(draft, unknowns, bounds)
     program, scaling = builder.finish(draft.step_worth / model.network.size)
-    rows = dosed.supply_rows, balances, start, stocks
-    return Problem(program, scaling, unknowns, *shared, levels, *rows, products)
+    return Problem(
+        program,
+        scaling,
+        unknowns,
+        shared,
+        shared_rows,
+        levels,
+        dosed.supply_rows,
+        balances,
+        start,
+        stocks,
+        products,
+    )
 
 
 def _nodes(draft: Draft, growth: Growth, bounds: StateBounds | None) -> Indices:

@@ -119,7 +119,7 @@ def _violations(limited: Iterable[Limited]) -> dict[str, float]:
     found = {}
     for names, level, limit in limited:
         excess = (level - limit).max(axis=0)
-        for at in np.flatnonzero(excess > _UNSEEN * np.abs(level.max(axis=0)) + 1e-12):
+        for at in np.flatnonzero(excess > _UNSEEN * np.abs(level.max(axis=0)) + 1e-12).tolist():
             found[names[at]] = float(excess[at])
     return found
 
@@ -155,8 +155,8 @@ def _binding(
     if caution is not None:
         found.append(([f"{name}.caution" for name in draws.names], flows >= (1 - _NEAR) * caution))
     for names, binds in found:
-        by_step = binds.reshape(draft.grid.steps, -1, len(names)).any(axis=1) if names else binds
-        yield from ((names[at], by_step[:, at]) for at in np.flatnonzero(by_step.any(axis=0)))
+        for at in np.flatnonzero(binds.any(axis=0)).tolist():
+            yield names[at], binds[:, at].reshape(draft.grid.steps, -1).max(axis=1)
 
 
 def _supply_values(answer: Answer) -> dict[str, float]:

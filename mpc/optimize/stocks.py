@@ -16,8 +16,8 @@ from mpc.optimize.prices import leftover_gas_price
 LACKING_GAS = 10.0
 # In a loop gas costs this share of that to make, so that nothing is fed only to be flared.
 _MAKING_GAS = 1e-3
-# The share of the gas that feed could give that it does: some is always washed out.
-_CONVERTED = 0.9
+# The share of the gas that feed could give that it does: a digester washes out a few percent.
+_CONVERTED = 0.97
 # Bounds that meet would leave an interior-point method no interior.
 _ROOM = 1e-5
 
@@ -75,8 +75,8 @@ def stock_balances(draft: Draft, unknowns: Unknowns) -> tuple[Indices, Indices]:
     draw, store = model.network.drawn_from.nonzero()
     taken = durations * model.network.drawn_from[draw, store]
     builder.add(rows[:, store], taken, unknowns.draws[:, draw])
-    for store in np.flatnonzero(stores.dosed >= 0):
-        _doses(draft, unknowns, rows[:, store], stores.dosed[store])
+    for at in np.flatnonzero(stores.dosed >= 0):
+        _doses(draft, unknowns, rows[:, at], stores.dosed[at])
     if stores.holder is not None:
         _gas(draft, unknowns, rows[:, stores.holder], scale[stores.holder])
     if grid.has_start and len(model.draws):

@@ -139,7 +139,7 @@ def _sweep(
     turnover = np.maximum(conditions.turnover + memory, 1e-9 * volume * reactions.speed.max(axis=0))
     leaving = turnover[:, None] + reactions.decay * volume
     growth, each_at = growth.copy(), np.arange(len(reactions))
-    for at in each_at:
+    for at in range(len(reactions)):
         others = change * (growth * (each_at != at)[:, None])[:, :, None]
         # What the others eat goes in proportion to what is there, so that nothing turns negative.
         loss = leaving + ratio(np.maximum(-others, 0.0).sum(axis=1), states)

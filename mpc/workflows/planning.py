@@ -29,7 +29,7 @@ class PlanResult:
 
     @property
     def states(self) -> Floats:
-        """(steps + 1, species, tanks) at `times`: substrate and biomass, or the reactions' species."""
+        """(steps + 1, species, tanks) at `times`. Under `growth`: substrate, then biomass."""
         return self._plan.states
 
     @property

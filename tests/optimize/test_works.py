@@ -166,7 +166,9 @@ def test_levels_outside_their_vessels_still_give_a_plan(tmp_path, levels):
 def test_daily_means_count_what_was_fed_before(tmp_path, limit):
     limits = {f"tanks__a__{key}": value for key, value in limit.items()}
     past = np.repeat([[180.0, 0.0], [220.0, 0.0]], 12, axis=0)
-    plan = planned(works(tmp_path, stores__pit__initial=100, **limits), soft=True, recent_draws=past)
+    plan = planned(
+        works(tmp_path, stores__pit__initial=100, **limits), soft=True, recent_draws=past
+    )
     means = np.convolve(np.r_[past[:, 0], plan.draws[:, 0]], np.ones(24) / 24, "valid")
     assert means[1:].max() == approx(200, rel=1e-4)
     assert plan.draws[:, 0].max() > 250 and not plan.violations

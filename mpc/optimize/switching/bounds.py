@@ -38,7 +38,7 @@ class SwitchBounds:
 
 
 def strongest_feeds(switchable: Switchable, grid: Grid) -> Floats:
-    """(steps, species, tanks): each feed's max, or a whole supply in the least water that can enter."""
+    """(steps, species, tanks): each feed's max, or a whole supply in the least water possible."""
     conditions, model = switchable.closed, switchable.model
     water = conditions.water_in.copy()
     for tank in np.flatnonzero(switchable.inflow_varies & model.decided.any(axis=0)):

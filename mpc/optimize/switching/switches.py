@@ -14,7 +14,7 @@ class Switches(Binaries):
     bounds: SwitchBounds
 
     def products(self, states: Indices, scale: Floats) -> Indices:
-        """(points, species, 2, switches): λ times the states at each end, exactly so for a whole λ."""
+        """(points, species, 2, switches): λ times the states at each end; exact for a whole λ."""
         return self._multiply(states, scale, self.bounds.normals, self.bounds.levels)
 
     def unreacted_products(self, states: Indices, scale: Floats) -> Indices:

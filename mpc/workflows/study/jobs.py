@@ -12,7 +12,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-import mpc
 import plant_sim
 from mpc.config.load import build_config
 from mpc.config.overrides import edited
@@ -64,7 +63,7 @@ def digest(content: bytes) -> str:
 @cache
 def _code() -> str:
     """A digest of the source, which in a checkout changes while the release does not."""
-    folders = (Path(package.__path__[0]) for package in (mpc, plant_sim))
+    folders = Path(__file__).parents[2], Path(plant_sim.__path__[0])
     files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
     return digest(b"".join(file.read_bytes() for file in files))
 
