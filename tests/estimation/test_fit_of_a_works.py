@@ -23,7 +23,7 @@ HEADER = ["Time", "biogas", "sludge_pump.flow", "Grease (m3/h)"]
 
 @pytest.fixture(scope="module")
 def rows():
-    """24 days in which the sludge is 20 g/L, where the config says 28. Acids are the last column."""
+    """24 days in which the sludge is 20 g/L, where the config says 28. Acids come last."""
     config = souring(stores={"sludge": {"contents": {"substrate": 20}}})
     plant, random, rows = SimulatedPlant(config), np.random.default_rng(0), []
     for step in range(24 * 24 // HOURS):

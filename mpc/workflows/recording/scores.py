@@ -71,8 +71,9 @@ def score_facts(recording: Recording, scores: Mapping[str, Score]) -> Iterator[t
     for name, score in list(scores.items())[:_MOST_CHARTS]:
         unit, size = recording.units[name]
         text = (
-            f"{number(score.error / size)} {unit} over {score.samples:,} samples; same as yesterday "
-            f"{number(score.same_as_yesterday / size)}, ratio {number(score.ratio, 3)}"
+            f"{number(score.error / size)} {unit} over {score.samples:,} samples; "
+            f"same as yesterday {number(score.same_as_yesterday / size)}, "
+            f"ratio {number(score.ratio, 3)}"
         )
         if score.same_as_last != score.same_as_yesterday:
             text += f"; same as the last sample {number(score.same_as_last / size)}"
