@@ -1,36 +1,26 @@
 """A config and a log, read together."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from mpc.config.aims import Control
-from mpc.config.columns import samples, unit_doubts
+from mpc.config.columns import samples
 from mpc.config.display import Unit, shown_units
 from mpc.config.estimator import EVERY_METER
-from mpc.config.faults import schema_faults
-from mpc.config.files import SeriesSection, has_series_at_hand, table_files
 from mpc.config.forecast import ForecastSection
-from mpc.config.lab import read_time_of_day
-from mpc.config.load import Config, build_config
-from mpc.config.references import columns_used
-from mpc.config.repeating import laid_out
-from mpc.config.section import Column
+from mpc.config.load import Config
 from mpc.config.signals import Role
 from mpc.control.estimator.tuning import REAL_SENSOR_NOISE
 from mpc.errors import InputError
 from mpc.inputs import units
-from mpc.inputs.document import Document, read_document
-from mpc.inputs.tables import Table, TableOptions, join_tables, read_table
+from mpc.inputs.document import read_document
+from mpc.inputs.tables import Table, join_tables
 from mpc.inputs.tables.options import find_zone
 from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats
@@ -39,6 +29,15 @@ from mpc.plants.recorded import Log
 from mpc.reports.pages.clock import Clock
 from mpc.reports.pages.numbers import duration
 from mpc.workflows.recording import columns as tabular
+from mpc.workflows.recording.remarks import remarks
+from mpc.workflows.recording.sources import (
+    in_plant_time,
+    leading_rows,
+    read_log,
+    shift,
+    table_options,
+    with_series,
+)
 
 MOST_CELLS = 100_000_000
 _DAY = timedelta(days=1)
@@ -104,13 +103,13 @@ class Recording:
 def load_recording(config_path: Path, *log_paths: Path) -> Recording:
     """Several logs may each have their own times. Raises InputError with the faults of any file."""
     document = read_document(config_path)
-    options, log_path = _table_options(document), log_paths[0]
-    tables = [_read_log(document, path) for path in log_paths]
-    tables = [_in_plant_time(x) if tabular.is_journal_export(x) else x for x in tables]
+    options, log_path = table_options(document), log_paths[0]
+    tables = [read_log(document, path) for path in log_paths]
+    tables = [in_plant_time(x) if tabular.is_journal_export(x) else x for x in tables]
     table = join_tables(tables)
-    config = _with_series(document, table)
+    config = with_series(document, table)
     found = tabular.find_columns(config, table)
-    rows = _leading_rows(config, tables, table, found)
+    rows = leading_rows(config, tables, table, found)
     if len(rows) < 3:
         raise InputError(f"{log_path}: a log needs at least 3 rows; give a longer export")
     spacing = float(np.median(np.diff(rows)))
@@ -154,86 +153,9 @@ def load_recording(config_path: Path, *log_paths: Path) -> Recording:
     means = _period_means(config, table, held, edges)
     channels = {n: means.pop(n) for n in held if config.signals[n].role is Role.CHANNEL}
     log = Log(times, period, measured, means, mean_gas=gas != "rate")
-    notes += _remarks(config, table, found, log, gas)
+    notes += remarks(config, table, found, log, gas)
     config = _as_seen_live(config, _logged_schedule(config, table, edges, channels), log)
     return Recording(config, log, table, log_paths, options.timezone, tuple(dict.fromkeys(notes)))
-
-
-def _read_log(document: Document, path: Path) -> Table:
-    """The lab's sheet has its own keys, and a time of day for the rows with only a date."""
-    sheet = table_files(document).get(("lab", "file"))
-    is_sheet = sheet and (document.path.parent / sheet).resolve() == path.resolve()
-    section = "lab" if is_sheet else "log"
-    options = _table_options(document, section)
-    table = read_table(path, options, section=section)
-    if not (is_sheet and table.origin):
-        return table
-    zone, late = find_zone(options.timezone), 0.0
-    with suppress(KeyError, ValueError):  # Loading the config names such a fault.
-        late = read_time_of_day(document.data["lab"]["sampled_at"])
-    seconds = np.round(table.times * SECONDS_PER_DAY).tolist()
-    moments = ((table.origin + timedelta(seconds=x)).astimezone(zone) for x in seconds)
-    times = table.times + [late * (not (x.hour or x.minute)) for x in moments]
-    return replace(table, times=times) if (np.diff(times) > 0).all() else table
-
-
-def _table_options(document: Document, own: str = "log") -> TableOptions:
-    """The section's `own` keys, with the `series` section's where it has none."""
-    options: dict[str, Any] = {}
-    for name in ("series", own):
-        section = document.data.get(name)
-        if isinstance(section, dict):
-            keys = {k: v for k, v in section.items() if k in TableOptions.model_fields}
-            try:
-                TableOptions.model_validate(keys)
-            except ValidationError as error:
-                faults = schema_faults(error, TableOptions, (name,))
-                raise InputError(document.fault(*fault) for fault in faults) from None
-            options |= keys
-    return TableOptions.model_validate(options)
-
-
-def _in_plant_time(export: Table) -> Table:
-    """The journal's first column is the wall's clock, which `--speed` parts from the plant's."""
-    times = export.column("time")
-    if export.origin is None or not (np.diff(times) > 0).all():
-        return export
-    in_real_time = np.isclose(times[-1] - times[0], export.times[-1], rtol=0.01)
-    origin = export.origin - times[0] * _DAY if in_real_time else None
-    return replace(export, times=times, origin=origin)
-
-
-def _with_series(document: Document, table: Table) -> Config:
-    """The log replaces the series. For columns that it lacks, the series' files are used."""
-    used = [reference for _, reference in columns_used(document.data)]
-    # A trajectory has a column 3 too, but it is not the series' column 3.
-    if tabular.is_trajectory(table) and any(reference.isdigit() for reference in used):
-        return build_config(document.path, document)
-    if all(map(table.has, used)) or not has_series_at_hand(document):
-        return build_config(document.path, document, table)
-    with suppress(ValidationError):
-        folder = {"folder": document.path.parent}
-        section = SeriesSection.model_validate(document.data["series"], context=folder)
-        series = section.read()
-        if not all(map(series.has, used)) and any(map(table.has, used)):
-            repeats = [False, all(section.repeats)]
-            series = join_tables(laid_out([table, series], repeats, [None, section.zone]))
-        return build_config(document.path, document, series)
-    return build_config(document.path, document)  # It names the faults of the section.
-
-
-def _leading_rows(
-    config: Config, tables: list[Table], joined: Table, found: dict[str, Column]
-) -> Floats:
-    """The times of the logs that set the clock: those with gas, or else with a tank's state."""
-    for role in (Role.GAS, Role.STATE):
-        columns = [column for name, column in found.items() if config.signals[name].role is role]
-        paths = {joined.heading(x)[0] for column in columns for x in column.references}
-        names = [x for column in columns for x in column.references if not x.isdigit()]
-        if leading := [x for x in tables if x.path in paths or any(map(x.has, names))]:
-            own = join_tables(leading)
-            return own.times + _shift(own, joined)
-    return joined.times
 
 
 def _on_the_logs_clock(config: Config, spacing: float) -> tuple[Config, list[str]]:
@@ -284,17 +206,12 @@ def _period_means(
     return means
 
 
-def _shift(table: Table, to: Table | None) -> float:
-    """What to add to a time of `table` to get the same instant in `to`."""
-    return (table.origin - to.origin) / _DAY if table.origin and to and to.origin else 0.0
-
-
 def _logged_schedule(
     config: Config, table: Table, edges: Floats, channels: dict[str, Floats]
 ) -> Schedule:
     """A row for each period: the series' mean, or the log's where it names the channel."""
     series = config.model.schedule
-    means = series.average(edges + _shift(table, config.table)).with_channels(channels)
+    means = series.average(edges + shift(table, config.table)).with_channels(channels)
     varying = np.union1d(series.varying, [series.channels.index[name] for name in channels])
     varying = varying.astype(np.intp)
     rows = means.values[:, varying]
@@ -314,61 +231,3 @@ def _as_seen_live(config: Config, schedule: Schedule, log: Log) -> Config:
         settings=settings.model_copy(update={"forecast": forecast, "estimator": estimator}),
         model=replace(config.model, schedule=schedule),
     )
-
-
-def _remarks(
-    config: Config, table: Table, found: dict[str, Column], log: Log, gas: str
-) -> list[str]:
-    references = [reference for column in found.values() for reference in column.references]
-    notes = [*config.notes, *table.notes(references)]
-    notes += (f"log.columns.{name}: {x}" for name in found for x in unit_doubts(found[name], table))
-    if config.table is not table and config.table is not None:
-        notes.append(
-            f"{table.path} lacks some of the series' columns, so what it does not name comes from "
-            "the series' file"
-        )
-        notes += _series_gaps(config, config.table, log.times + _shift(table, config.table))
-    logged = {name.removesuffix(".actual") for name in log.acting}
-    if missing := [feed for feed in config.model.feed_signals if feed not in logged]:
-        notes.append(f"{table.path} has no column for {', '.join(missing[:8])}: taken as not dosed")
-    feeders = compress(config.model.draws.signals, config.model.draws.is_feeder)
-    if missing := [feeder for feeder in feeders if feeder not in logged]:
-        notes.append(
-            f"{table.path} has no column for {', '.join(missing[:8])}: taken to pass on steadily "
-            "what arrives, which hides how the gas follows the feed; map it under log.columns"
-        )
-    notes += _unlikely_feeds(config, log)
-    if gas != "rate" and not config.settings.log.biogas:
-        what = "the amount made during" if gas == "amount" else "the mean rate over"
-        notes.append(f"a row's biogas is taken as {what} that row; log.biogas says otherwise")
-    return notes
-
-
-def _series_gaps(config: Config, series: Table, times: Floats) -> Iterator[str]:
-    """Of each of the series' files that covers under half of the log."""
-    if config.settings.series and config.settings.series.repeat:
-        return
-    used = {series.heading(x)[0]: x for _, x in columns_used(config.document.data)}
-    for path, reference in used.items():
-        first, last = series.span(reference)
-        if (shared := min(last, times[-1]) - max(first, times[0])) < (times[-1] - times[0]) / 2:
-            apart = f"ends {duration(times[0] - last)} before the log begins"
-            if first > times[0]:
-                apart = f"begins {duration(first - times[0])} after the log does"
-            elif shared > 0:
-                apart = f"ends {duration(times[-1] - last)} before the log does"
-            yield f"{path} {apart}, so its nearest row holds meanwhile; export the same span"
-
-
-def _unlikely_feeds(config: Config, log: Log) -> Iterator[str]:
-    """A column without a unit that is mapped to a concentration may be a pump's flow."""
-    model, usual = config.model, config.model.schedule.mean()
-    ranges = usual.base[0][model.decided], usual.highest_feed[0][model.decided]
-    for name, base, most in zip(model.feed_signals, *ranges, strict=True):
-        values = log.acting.get(f"{name}.actual", log.acting.get(name, np.zeros(0)))
-        if ((values < base / 2) | (values > 2 * most)).sum() > len(values) / 2:
-            yield (
-                f"{name} is the concentration at the inlet, {base:.3g} to {most:.3g} kg/m3, and "
-                f"its column is mostly near {np.median(values):.3g}; if that is a pump's flow, "
-                "describe the pump under `feeders`"
-            )
