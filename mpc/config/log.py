@@ -1,6 +1,6 @@
 """The `log` section: where a log has each signal."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Protocol
 
 from pydantic import Field, field_validator, model_validator
 
@@ -8,8 +8,17 @@ from mpc.config.section import Column, Section, Sign, quantity_of
 from mpc.inputs import units
 from mpc.inputs.tables import TableOptions
 
-if TYPE_CHECKING:
-    from mpc.config.signals import Signal
+
+class Scaled(Protocol):
+    """What a column needs to know of its signal."""
+
+    @property
+    def dimension(self) -> units.Dimension: ...
+
+    @property
+    def density(self) -> float | None: ...
+
+    def factor_of(self, unit: str) -> float: ...
 
 
 class LogColumn(Section):
@@ -27,7 +36,7 @@ class LogColumn(Section):
     def _may_be_one_column(cls, written: Any) -> Any:
         return [written] if isinstance(written, str) else written
 
-    def of(self, signal: "Signal") -> Column:
+    def of(self, signal: Scaled) -> Column:
         factor = signal.factor_of(self.unit) if self.unit else None
         return Column(self.column, signal.dimension, Sign.ANY, factor, self.scale, signal.density)
 
@@ -37,7 +46,7 @@ class LogSection(TableOptions):
     biogas: Literal["rate", "mean", "amount"] | None = None
 
 
-def refuse_flow_as_feed(name: str, signal: "Signal", unit: str | None) -> None:
+def refuse_flow_as_feed(name: str, signal: Scaled, unit: str | None) -> None:
     """No `scale` turns a pump's flow into the concentration at an inlet."""
     is_feed = signal.dimension == units.CONCENTRATION and "_in" in name.partition(".")[2]
     flows = (units.FLOW, units.MASS_FLOW, units.VOLUME)
@@ -49,7 +58,7 @@ def refuse_flow_as_feed(name: str, signal: "Signal", unit: str | None) -> None:
         )
 
 
-def log_dimension(log: LogSection, name: str, signal: "Signal") -> units.Dimension:
+def log_dimension(log: LogSection, name: str, signal: Scaled) -> units.Dimension:
     """The dimension of a signal's column, which for biogas may be an amount and not a rate."""
     if log.biogas == "amount" and name.rpartition(".")[2] == "biogas":
         return units.VOLUME if signal.dimension == units.FLOW else units.MASS

@@ -43,7 +43,7 @@ class FeedLimits:
         dosed = conditions.network.stores.dosed
         if levels is not None and (of_mass := dosed >= 0).any():
             stock = np.full(species, np.inf)
-            at_hand = np.nan_to_num(levels) / period + conditions.deliveries[0]
+            at_hand = np.fmax(levels, 0.0) / period + conditions.deliveries[0]
             stock[dosed[of_mass]] = at_hand[of_mass]
             limits = limits.within_stock(stock)
         if last_feeds is not None and np.isfinite(move := conditions.max_move[0]).any():

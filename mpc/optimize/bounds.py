@@ -13,6 +13,8 @@ from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
 _ROUNDS = 4
+# A round that leaves this share of the bounds' width is the last.
+_SETTLED = 0.9
 # A matrix with so few bands is solved several times faster as a banded one.
 _NARROW = 16
 # Bounds that meet would leave an interior-point method no interior.
@@ -152,6 +154,7 @@ def _tightened(
     try:
         response = _LinearPlant(grid, conditions)
         for _ in range(_ROUNDS):
+            width = (high - low).sum(axis=0)
             for upper, side, other in ((True, high, low), (False, low, high)):
                 tighter = np.minimum if upper else np.maximum
                 for at in free.tolist():
@@ -164,6 +167,8 @@ def _tightened(
                     z = response(inflow, 0.0 if upper else decay[x])
                     side[:, x] = tighter(side[:, x], z - y * other[:, s])
                 np.maximum(high, low, out=high)
+            if ((high - low).sum(axis=0) >= _SETTLED * width).all():
+                break
     except RuntimeError:
         return bounds  # Some tank is never flushed, so the linear plant has no steady state.
     return StateBounds(

@@ -40,7 +40,7 @@ def dosing(draft: Draft) -> Dosing:
 
     supply_rows = {}
     for species in range(len(decided)):
-        if model.limited_supplies[species] or species in model.stores.dosed:
+        if model.limited_supplies[species]:
             rows = builder.rows((len(low),), supply_min[:, species], supply_max[:, species])
             builder.add(rows[:, None], 1.0, doses[:, species_of_dose == species])
             supply_rows[species] = rows

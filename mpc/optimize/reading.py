@@ -34,7 +34,8 @@ def read_plan(relaxed: Answer, real: Answer, started: float, start_costs: float 
     grid, model, situation = draft.grid, draft.model, draft.situation
     conditions = situation.assuming(_draws(real)).conditions
     doses = np.zeros(conditions.base.shape)
-    doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > _DUST)
+    dust = _UNSEEN if draft.soft and real is not relaxed else _DUST
+    doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > dust)
     feeds = conditions.base + ratio(doses, conditions.water_in[:, None])
     feeds = np.minimum(np.maximum(feeds, conditions.lowest_feed), conditions.highest_feed)
     growth = grid.mean_by_step(values[unknowns.growth])
@@ -167,5 +168,4 @@ def _supply_values(answer: Answer) -> dict[str, float]:
     return {
         model.supplies[species]: float(answer.prices_of(rows).sum() / days)
         for species, rows in answer.problem.supply_rows.items()
-        if model.limited_supplies[species]
     }

@@ -18,7 +18,7 @@ from mpc.optimize.reuse import reused, what_else
 from mpc.optimize.situation import Situation
 from mpc.optimize.trajectory import Scales, Trajectory, rough_trajectory
 from mpc.solvers.checked import FALLBACK, make_solver, solve_checked
-from mpc.solvers.program import Guess, Solution, Solver, Status
+from mpc.solvers.program import Guess, Solution, Solver, Status, Wanted
 
 log = logging.getLogger(__name__)
 
@@ -224,7 +224,11 @@ def _from_real(real: Answer, problem: Problem) -> Guess:
         prices = np.full(len(scaling.variables), scaling.objective) / scaling.variables
         prices[problem.unknowns.growth] = about.growth_prices
         duals = (prices * scaling.variables / scaling.objective)[problem.program.structure.cones[2]]
-    return Guess(start_from(about, problem, real.values), duals, as_bound=real.draft.soft)
+    return Guess(
+        start_from(about, problem, real.values),
+        duals,
+        Wanted.BOUND if real.draft.soft else Wanted.OPTIMUM,
+    )
 
 
 def _carried_on(recent: list[Answer], problem: Problem) -> Guess:
@@ -245,7 +249,7 @@ def _shifted(last: Answer, shift: Shift, problem: Problem) -> Guess:
     for each in (unknowns.states, unknowns.growth):
         values[each] = last.values[each[shift.points]]
     duals[unknowns.growth] = duals[unknowns.growth[shift.points]] * shift.stretch[:, None, None]
-    return Guess(values / problem.scaling.variables, duals[t], as_bound=True)
+    return Guess(values / problem.scaling.variables, duals[t], Wanted.BOUND)
 
 
 def _cone_duals(last: Answer, problem: Problem) -> Floats:
@@ -258,9 +262,12 @@ def _cone_duals(last: Answer, problem: Problem) -> Floats:
 
 
 def start_from(trajectory: Trajectory, problem: Problem, rest: Floats | None = None) -> Floats:
-    """A scaled point that follows `trajectory`, and otherwise is `rest` or of typical size."""
+    """A scaled point that follows `trajectory`, and otherwise is `rest`.
+
+    With none, the rest is of typical size, or at its least if it only costs.
+    """
     unknowns, scale = problem.unknowns, problem.scaling.variables
-    values = scale.copy()
+    values = scale * ((problem.program.gain >= 0) | np.isinf(problem.program.low))
     if rest is not None:
         values[: problem.shared] = rest[: problem.shared]
     values[unknowns.nodes[[0, -1]]] = trajectory.states[[0, -1]]

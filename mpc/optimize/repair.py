@@ -22,11 +22,13 @@ from mpc.optimize.situation import Situation
 from mpc.optimize.trajectory import Scales, Trajectory, rollout
 from mpc.solvers.checked import make_solver, solve_checked
 from mpc.solvers.names import DEFAULT_SOLVER
-from mpc.solvers.program import Guess, Solver, Status
+from mpc.solvers.program import Guess, Solver, Status, Wanted
 
 CLOSE = 1e-3
 """The share by which the rates of a loop's repaired plan may differ from the true ones."""
 _NEWTON_STEPS = 12
+# After a step with a smaller error than this, the limits that bind are taken to be the right ones.
+_NEARLY = 0.05
 # Steps that do not halve the error are shortened, by this many times the curvature.
 _STIFFER = 4.0
 
@@ -37,7 +39,7 @@ class Repair:
     def __init__(self, model: Gradostat, grid: Grid, soft: bool, quick: bool) -> None:
         self._model, self._grid, self._soft, self._quick = model, grid, soft, quick
         self._tangent, self._untied = Builder(), Builder()
-        # A later step keeps the limits that bind in the first, so its solver learns other habits.
+        # One for steps and one for corrections, since each remembers what worked for it.
         self._solvers: list[Solver] = []
         self._ipopt: Any = None
         self._last: Answer | None = None
@@ -80,15 +82,16 @@ class Repair:
         """Each step is a QP through `casadi.conic`. None if they do not settle."""
         scales = self._last.scales if self._last else Scales.of(about, situation)
         damping, error, answer = 1.0, np.inf, self._last
-        for count in range(_NEWTON_STEPS):
+        for _ in range(_NEWTON_STEPS):
             scales = scales.updated(about, situation)
             draft = self._draft(self._tangent, situation, scales, about, damping)
             problem = state_problem(draft, Growth.TANGENT)
             program = problem.program
             while len(self._solvers) < 2:
                 self._solvers.append(make_solver(DEFAULT_SOLVER, program.structure))
-            guess = Guess(start_from(about, problem, answer.values if answer else None))
-            solution = solve_checked(self._solvers[count > 0], program, guess)
+            start = start_from(about, problem, answer.values if answer else None)
+            guess = Guess(start, wanted=Wanted.CORRECTION if error < _NEARLY else Wanted.STEP)
+            solution = solve_checked(self._solvers[error < _NEARLY], program, guess)
             answer = Answer(problem, solution, DEFAULT_SOLVER, draft)
             if not answer.solved:
                 break

@@ -39,7 +39,7 @@ def start_levels(levels: Floats | None, capacity: Floats) -> Floats:
     """What is unknown counts as empty, and what reads outside its vessel as at the edge."""
     if levels is None:
         return np.zeros(len(capacity))
-    return np.clip(np.nan_to_num(levels), 0.0, capacity)
+    return np.minimum(np.fmax(levels, 0.0), capacity)
 
 
 def stock_balances(draft: Draft, unknowns: Unknowns) -> tuple[Indices, Indices]:

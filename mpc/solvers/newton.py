@@ -18,6 +18,7 @@ from mpc.solvers.program import (
     Solution,
     Status,
     Structure,
+    Wanted,
     harmonic,
 )
 from mpc.solvers.subproblems import (
@@ -31,7 +32,7 @@ from mpc.solvers.subproblems import (
 )
 
 _MAX_STEPS = 40
-_HELD_STEPS = 25
+_HELD_STEPS, _CORRECTIONS = 25, 3
 _BLOCK_STEPS = 40
 # Blocks pay from about this many tanks, and this many steps.
 _MANY_PARTS, _MANY_STEPS = 100, 12
@@ -78,19 +79,19 @@ class Newton:
             self._example = program, point, guess.x
         if self._paused:
             self._paused -= 1
-        elif solution := self._by_equations(program, point, guess.x):
+        elif solution := self._by_equations(program, point, guess):
             self._pause = 0
             return solution
         else:
             # Where the binding limits keep changing or are not unique, try less and less often.
             self._paused, self._pause = self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE)
-        solution = self._by_interior_point(program, point, guess.as_bound)
+        solution = self._by_interior_point(program, point, guess.wanted)
         if solution.status is Status.OPTIMAL:
             self._example = program, point, solution.x
         return solution
 
     def _by_equations(
-        self, program: ConeProgram, point: Linearisation, x: Floats
+        self, program: ConeProgram, point: Linearisation, guess: Guess
     ) -> Solution | None:
         if self._in_blocks:
             from mpc.solvers.blocks import BlockQp
@@ -99,18 +100,25 @@ class Newton:
             if solution := self._hold(self._held, program, point, _BLOCK_STEPS):
                 return solution
             # This plant's tanks reach too far into one another.
-            self._in_blocks, self._held, self._example = False, None, (program, point, x)
+            self._in_blocks, self._held, self._example = False, None, (program, point, guess.x)
         self._held = self._held or EqualityQp(program)
+        if guess.wanted is Wanted.CORRECTION:
+            return self._hold(self._held, program, point, _CORRECTIONS, releases=False)
         return self._hold(self._held, program, point, _HELD_STEPS)
 
     def _hold(
-        self, qp: EqualityQp, program: ConeProgram, point: Linearisation, steps: int
+        self,
+        qp: EqualityQp,
+        program: ConeProgram,
+        point: Linearisation,
+        steps: int,
+        releases: bool = True,
     ) -> Solution | None:
         if self._example:
             qp.assume(*self._example)
             self._example = None
         for count in range(1, steps + 1):
-            step = qp.solve(program, point)
+            step = qp.solve(program, point, releases)
             if not step.solved:
                 break
             terms = program.cone_terms(step.x)
@@ -124,9 +132,9 @@ class Newton:
         return None
 
     def _by_interior_point(
-        self, program: ConeProgram, point: Linearisation, as_bound: bool
+        self, program: ConeProgram, point: Linearisation, wanted: Wanted
     ) -> Solution:
-        qp = first = self._rough if as_bound else self._quick
+        qp = first = self._quick if wanted is Wanted.OPTIMUM else self._rough
         for count in range(1, _MAX_STEPS + 1):
             step = qp.solve(program, point)
             if not step.solved and qp is first:
@@ -137,7 +145,7 @@ class Newton:
             terms = program.cone_terms(step.x)
             if _has_converged(program, point, step, terms):
                 return _solution(step, count)
-            if as_bound and _is_a_bound(program, point, step, terms):
+            if wanted is Wanted.BOUND and _is_a_bound(program, point, step, terms):
                 left_to_gain = _left_to_gain(point, step, terms)
                 return replace(_solution(step, count), left_to_gain=left_to_gain)
             point = _next_point(point, step, terms)

@@ -10,7 +10,7 @@ Monod envelope all take this form.
 """
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 from functools import cached_property
 from typing import Protocol
 
@@ -148,16 +148,25 @@ class Solution:
         return cls(status, np.zeros(0), detail=detail)
 
 
+class Wanted(Enum):
+    """What a solve is for. A solver may always give the optimum."""
+
+    OPTIMUM = auto()
+    BOUND = auto()
+    """The optimum's value alone, if the optimum is well inside some cone."""
+    STEP = auto()
+    """A step of an outer iteration, which needs fewer digits."""
+    CORRECTION = auto()
+    """The same from a guess that was nearly optimal, so that what binds there may stay binding."""
+
+
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """A point near the answer, and the cones' duals there if they are known.
-
-    With `as_bound`, an optimum well inside some cone is only wanted for its value.
-    """
+    """A point near the answer, and the cones' duals there if they are known."""
 
     x: Floats
     cone_duals: Floats | None = None
-    as_bound: bool = False
+    wanted: Wanted = Wanted.OPTIMUM
 
 
 class Solver(Protocol):

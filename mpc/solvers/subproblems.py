@@ -25,13 +25,14 @@ QUICK = {
     "eps_duality_gap_rel": 1e-10,
     "max_iter": 60,
 }
-# For a bound, whose last digits are not wanted: PIQP can stall on them, as its regularisation
+# Where the last digits are not wanted: PIQP can stall on them, as its regularisation
 # fades.
 ROUGH = QUICK | {
     "eps_abs": 2e-7,
     "eps_rel": 1e-9,
     "eps_duality_gap_abs": 1e-6,
     "eps_duality_gap_rel": 1e-6,
+    "preconditioner_iter": 0,
     "reg_lower_limit": 1e-9,
     "reg_finetune_lower_limit": 1e-10,
 }
@@ -169,14 +170,13 @@ class EqualityQp(_Form):
         self._at_low = self._at_high = np.zeros(self._first_extra + len(bounded), dtype=bool)
 
     def assume(self, program: ConeProgram, point: Linearisation, x: Floats) -> None:
-        """Hold the limits that `x` reaches, and whatever only costs at its least."""
+        """Hold the limits that `x` reaches."""
         low, high = self._limits(program)
         levels = self._levels(self._entries(program, point, self._bound_entries), x)
         self._at_low, self._at_high = levels < low + _REACHED, levels > high - _REACHED
-        self._at_low[self._first_extra :] |= program.gain[self._bounded] < 0
         self._at_high &= ~self._at_low
 
-    def solve(self, program: ConeProgram, point: Linearisation) -> Step:
+    def solve(self, program: ConeProgram, point: Linearisation, releases: bool = True) -> Step:
         low, high = self._limits(program)
         equation = low == high
         at_low, at_high = self._at_low & np.isfinite(low), self._at_high & np.isfinite(high)
@@ -186,8 +186,9 @@ class EqualityQp(_Form):
         whole, solved, x, duals = self._solve(program, point, entries * held[self._rows], targets)
 
         levels = self._levels(entries, x)
-        self._at_low = (at_low & (duals < _UNDECIDED)) | (levels < low - _OVERSTEP)
-        self._at_high = (at_high & (duals > -_UNDECIDED)) | (levels > high + _OVERSTEP)
+        undecided = _UNDECIDED if releases else np.inf
+        self._at_low = (at_low & (duals < undecided)) | (levels < low - _OVERSTEP)
+        self._at_high = (at_high & (duals > -undecided)) | (levels > high + _OVERSTEP)
         swaps = np.count_nonzero(((self._at_low ^ at_low) | (self._at_high ^ at_high)) & ~equation)
         rows, extra = self._first_cone, self._first_extra
         return Step(solved, whole and not swaps, x, duals[:rows], duals[rows:extra])
