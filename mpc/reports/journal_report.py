@@ -14,7 +14,7 @@ from mpc.reports.pages.numbers import duration
 from mpc.reports.pages.page import Fact, Page, Section
 from mpc.reports.plant_drawing import draw_plant
 from mpc.reports.tables import equipment_means, events_table, tanks_table
-from mpc.reports.takings import takings_facts
+from mpc.reports.takings import takings_facts, without_guesses
 from mpc.telemetry.files import write_csv
 from mpc.telemetry.history import History, PlantOutline
 from mpc.telemetry.trace import Trace
@@ -50,6 +50,7 @@ def write_journal_csv(history: History, path: Path) -> None:
 
 
 def write_journal_page(outline: PlantOutline, history: History, path: Path) -> None:
+    history = without_guesses(history)
     summary, wall_times = journal_summary(history), history.wall_times
     # The plant's clock may have run faster than the wall's.
     apart = float(np.median(np.diff(wall_times))) if len(history) > 1 else 0.0
@@ -67,7 +68,7 @@ def write_journal_page(outline: PlantOutline, history: History, path: Path) -> N
         "those written or advised. The controller saw the future only through its forecast.",
         [
             *takings_facts(outline, history, periods, ""),
-            Fact("Mode", shares[0], ", ".join(shares[1:])),
+            Fact("Mode", next(iter(modes)), ", ".join(shares)),
             Fact("Steps with an alarm", f"{sum(map(bool, history.alarms)):,}", ", ".join(alarms)),
             Fact(
                 "Steps", f"{len(history):,}", f"{failed or 'none'} failed", "bad" if failed else ""

@@ -9,7 +9,7 @@ from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.reports.comparison import comparison_facts, comparison_table
 from mpc.reports.figures import SOLVER
 from mpc.reports.pages.clock import Clock
-from mpc.reports.pages.numbers import duration, number, spoken
+from mpc.reports.pages.numbers import duration, number
 from mpc.reports.pages.page import Fact, Notice, Page, Part, Section
 from mpc.reports.plant_drawing import draw_plant
 from mpc.reports.report import run_figures, write_trajectory
@@ -49,7 +49,7 @@ def write_simulation_report(
     knew = f"{summary['forecast']} {summary['sensors']}"
     Page(
         outline.name,
-        f"{spoken(duration(summary['days']))} on the simulator, against {summary['baseline']}.",
+        f"{duration(summary['days'])} on the simulator, against {summary['baseline']}.",
         list(comparison_facts(summary, outline, "the baseline")),
         [
             Section("Plant", [drawing]),

@@ -1,11 +1,11 @@
 """A study's files, and its table as the page and the terminal both show it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpc.reports.pages.numbers import number, unit_text
+from mpc.reports.pages.numbers import money, number, unit_text
 from mpc.reports.pages.page import Fact, Page, Part, Section, Table
 from mpc.reports.pages.spread import Spread
 from mpc.telemetry.files import write_csv, write_json
@@ -62,6 +62,7 @@ def write_study_report(name: str, summary: Summary, folder: Path) -> None:
         name,
         " ".join(["A study of closed-loop runs on the simulator.", *forecasts]),
         [
+            *_best(summary),
             Fact("Runs finished", f"{done:,} of {len(results):,}"),
             Fact("Runs failed", f"{len(failures) or 'none'}", tone="bad" if failures else "good"),
             Fact("Combinations", f"{len(by_group):,}", ", ".join(varied)),
@@ -93,6 +94,16 @@ def study_table(summary: Summary) -> Table:
 def run_label(values: Mapping[str, Any], seed: int) -> str:
     pairs = (f"{key}={text}" for key, text in zip(values, _texts(values), strict=True))
     return ", ".join([*pairs, f"seed {seed}"])
+
+
+def _best(summary: Summary) -> Iterator[Fact]:
+    """The combination that earns most, where there is a choice and money is the aim."""
+    groups = [group for group in summary["groups"] if "net_revenue" in group]
+    if len(groups) > 1:
+        best = max(groups, key=lambda group: group["net_revenue"]["mean"])
+        earned = money(best["net_revenue"]["mean"], _measures(summary)["net_revenue"][1])
+        pairs = zip(best["values"], _texts(best["values"]), strict=True)
+        yield Fact("Most revenue", earned, ", ".join(f"{key}={text}" for key, text in pairs))
 
 
 def _measures(summary: Summary) -> dict[str, tuple[str, str, float]]:

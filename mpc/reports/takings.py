@@ -1,19 +1,40 @@
 """What some periods of a running plant earned, made and flared."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mpc.model.arrays import Floats
-from mpc.reports.pages.numbers import energy, money, number, unit_text
+from mpc.reports.pages.numbers import duration, energy, money, number, unit_text
 from mpc.reports.pages.page import Fact
 from mpc.telemetry.history import History, PlantOutline
+
+
+def without_guesses(history: History) -> History:
+    """While the plant is out of reach the model runs on unchecked, and shows nothing true."""
+    if "unreachable" not in history.outcomes:
+        return history
+    return History(
+        rows=(replace(x, values={}) if x.outcome == "unreachable" else x for x in history)
+    )
 
 
 def takings_facts(
     outline: PlantOutline, history: History, days: Floats, span: str
 ) -> Iterator[Fact]:
     """`days` (rows,) is how much of each row counts, and `span` is a word such as ` today`."""
+    unseen = float(days @ (np.array(history.outcomes) == "unreachable"))
+    for fact in _takings(outline, history, days, span):
+        if unseen >= 0.999 * days.sum():
+            yield Fact(fact.label, "–", "the plant was out of reach")
+        else:
+            yield (
+                fact._replace(detail=f"without {duration(unseen)} out of reach") if unseen else fact
+            )
+
+
+def _takings(outline: PlantOutline, history: History, days: Floats, span: str) -> Iterator[Fact]:
 
     def total(rates: Floats) -> float:
         return float(np.nansum(rates * days))

@@ -85,8 +85,11 @@ def test_with_the_link_lost_nothing_is_guessed(night):
     lost = replace(rows[-1], time=3 / 24, wall_time=MIDNIGHT + 3 * 3600, values=climbing)
     lost = replace(lost, outcome="unreachable", mode="standby", reason="no answer")
     text = text_of(page_of(outline, [*rows, lost], replace(record, plan=None), written=()))
-    assert "No advice now No answer." in text and "Digesters not known" in text
+    assert "No advice now This step failed: no answer." in text and "Digesters not known" in text
     assert "777" not in text and "100,000" not in text
+    later = replace(lost, time=4 / 24, wall_time=MIDNIGHT + 4 * 3600)
+    text = text_of(page_of(outline, [*rows, lost, later], replace(record, plan=None), written=()))
+    assert "without 1 h out of reach" in text
 
 
 def test_it_fits_a_phone(night, tmp_path, browser):  # noqa: F811

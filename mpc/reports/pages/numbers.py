@@ -37,10 +37,9 @@ def energy(kilowatt_hours: float) -> str:
     return f"{number(kilowatt_hours / 1000)} MWh"
 
 
-def spoken(name: str, *, as_is: bool = False) -> str:
-    """A config's name as it would start a sentence. Text `as_is` keeps its underscores."""
-    text = "pH" if name == "ph" else name[:1].upper() + name[1:]
-    return text if as_is else text.replace("_", " ")
+def spoken(name: str) -> str:
+    """A config's name as it would start a sentence."""
+    return "pH" if name == "ph" else (name[:1].upper() + name[1:]).replace("_", " ")
 
 
 def spoken_signal(signal: str) -> str:

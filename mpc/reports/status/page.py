@@ -17,7 +17,7 @@ from mpc.reports.status.health import digester_gauges, health_fact, store_gauges
 from mpc.reports.status.moves import moves_of
 from mpc.reports.status.outlook import Outlook
 from mpc.reports.tables import events_table
-from mpc.reports.takings import takings_facts
+from mpc.reports.takings import takings_facts, without_guesses
 from mpc.telemetry.history import History, PlantOutline
 from mpc.telemetry.trace import Trace, plan_trace
 
@@ -83,7 +83,7 @@ def _page(
             refresh_seconds=REFRESH_SECONDS,
             badge=Notice(mode or "starting"),
         )
-    outlook = Outlook(outline, _without_guesses(history), plan)
+    outlook = Outlook(outline, without_guesses(history), plan)
     last, clock = outlook.last, outlook.clock
     mode, alarms = mode or last.mode, last.alarms if alarms is None else alarms
     tone, meaning = _MODES.get(mode, ("warning", ""))
@@ -127,7 +127,7 @@ def _what_to_do(outlook: Outlook, written: Collection[str]) -> Section:
     if not moves:
         if last.outcome == "ok":
             return Section("")
-        return Section("No advice now", text=f"{spoken(last.reason, as_is=True)}.")
+        return Section("No advice now", text=f"This step failed: {last.reason}.")
     notes = [f"{more:,} more are in the metrics and the journal."] * bool(more)
     if (known := last.values.get("prices_known", np.inf)) < 1:
         until = f"Past {outlook.when(known)}" if known > 0 else "No price is known, so"
@@ -154,14 +154,6 @@ def _today(outlook: Outlook) -> list[Fact]:
     ends = np.minimum(starts + period, np.r_[starts[1:], outlook.now])
     days = np.maximum(ends - np.maximum(starts, since), 0.0) / SECONDS_PER_DAY
     return list(takings_facts(outline, outlook.history, days, span)) if days.any() else []
-
-
-def _without_guesses(history: History) -> History:
-    """While the plant is out of reach the model runs on unchecked, and shows nothing true."""
-    if "unreachable" not in history.outcomes:
-        return history
-    rows = (replace(row, values={}) if row.outcome == "unreachable" else row for row in history)
-    return History(rows=rows)
 
 
 def _figures(outlook: Outlook) -> Figures:
