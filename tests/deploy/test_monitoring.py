@@ -109,7 +109,7 @@ def test_prometheus_scrapes_the_daemon_and_fills_the_dashboard(tmp_path):
 def test_status_page_refreshes_itself_and_shows_an_outage(tmp_path):
     with Browser(tmp_path / "profile") as browser, demo(tmp_path) as run:
         browser.open(run.started())
-        browser.until("document.querySelector('.facts .value').textContent == 'active'")
+        browser.until("document.querySelector('h1 .badge').textContent == 'active'")
         browser.until("document.querySelector('path.plan') !== null")
         assert browser.value("document.querySelectorAll('form, input, button').length") == 0
         assert "Substrate fed to main" in browser.value("document.body.innerText")

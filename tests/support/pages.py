@@ -8,7 +8,8 @@ _WORKS = """
 version: 1
 reactions:
   acidogenesis: {{law: contois, consumes: substrate, biomass: acidogens, mu_max: 1 / d,
-    half_saturation: 1.5, yield: 0.08, decay: 0.02 / d, produces: {{acids: 0.7}}, gas_yield: 0.25 m3/kg}}
+    half_saturation: 1.5, yield: 0.08, decay: 0.02 / d, produces: {{acids: 0.7}},
+    gas_yield: 0.25 m3/kg}}
   methanogenesis: {{law: contois, consumes: acids, biomass: methanogens, mu_max: 0.4 / d,
     half_saturation: 0.6, yield: 0.04, decay: 0.02 / d, gas_yield: 0.45 m3/kg}}
 series: {{file: prices.csv, repeat: true, timezone: America/Chicago}}
@@ -29,14 +30,16 @@ gas:
 control: {{period: 1 h, horizon: 1 d}}
 """
 _CUT_OFF = """[...document.querySelectorAll('main *')].filter(each => {
-  const box = each.getBoundingClientRect(), card = each.parentElement.closest('figure, li, dl > div');
+  const box = each.getBoundingClientRect();
+  const card = each.parentElement.closest('figure, li, dl > div');
   const frame = (card || document.documentElement).getBoundingClientRect();
   return box.width && (box.right > frame.right + 1 || box.left < frame.left - 1);
 }).map(each => each.outerHTML.slice(0, 80))"""
 _CROSSED = """[...document.querySelectorAll('.sheet')].filter(s => s.clientWidth).flatMap(sheet => {
   const labels = [...sheet.querySelectorAll('text')].map(x => [x, x.getBoundingClientRect()]);
   const points = [...sheet.querySelectorAll('.line')].flatMap(line => Array.from({length: 61},
-    (_, k) => line.getPointAtLength(line.getTotalLength() * k / 60).matrixTransform(line.getScreenCTM())));
+    (_, k) => line.getPointAtLength(line.getTotalLength() * k / 60)
+      .matrixTransform(line.getScreenCTM())));
   const within = (p, b) => p.x > b.left && p.x < b.right && p.y > b.top + 1 && p.y < b.bottom - 1;
   return labels.filter(([, box]) => points.some(p => within(p, box))).map(([x]) => x.textContent);
 })"""
