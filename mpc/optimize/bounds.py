@@ -13,6 +13,8 @@ from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
 
 _ROUNDS = 4
+# A round that leaves this share of the bounds' width is the last.
+_SETTLED = 0.9
 # A matrix with so few bands is solved several times faster as a banded one.
 _NARROW = 16
 # Bounds that meet would leave an interior-point method no interior.
@@ -108,7 +110,7 @@ def _lone_pairs(reactions: Reactions) -> Flags:
     change = reactions.stoichiometry.sum(axis=2)
     alone = (change < 0).sum(axis=0)[reactions.consumes] == 1
     alone &= (change != 0).sum(axis=0)[reactions.biomass] == 1
-    alone &= ~reactions.produces.any(axis=0)[reactions.biomass]
+    alone &= ~reactions.produces[:, reactions.biomass].any(axis=0)
     grows = reactions.living & ~reactions.holding.any(axis=1)
     return np.asarray(alone & grows & ~reactions.is_biomass[reactions.consumes])
 
@@ -152,9 +154,10 @@ def _tightened(
     try:
         response = _LinearPlant(grid, conditions)
         for _ in range(_ROUNDS):
+            width = (high - low).sum(axis=0)
             for upper, side, other in ((True, high, low), (False, low, high)):
                 tighter = np.minimum if upper else np.maximum
-                for at in free:
+                for at in free.tolist():
                     side[:, at] = tighter(side[:, at], comparison(at, upper))
                 # Z = X + y S is carried along unchanged by growth, and only decay lowers it.
                 for at in pairs:
@@ -164,6 +167,8 @@ def _tightened(
                     z = response(inflow, 0.0 if upper else decay[x])
                     side[:, x] = tighter(side[:, x], z - y * other[:, s])
                 np.maximum(high, low, out=high)
+            if ((high - low).sum(axis=0) >= _SETTLED * width).all():
+                break
     except RuntimeError:
         return bounds  # Some tank is never flushed, so the linear plant has no steady state.
     return StateBounds(

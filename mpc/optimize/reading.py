@@ -34,7 +34,8 @@ def read_plan(relaxed: Answer, real: Answer, started: float, start_costs: float 
     grid, model, situation = draft.grid, draft.model, draft.situation
     conditions = situation.assuming(_draws(real)).conditions
     doses = np.zeros(conditions.base.shape)
-    doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > _DUST)
+    dust = _UNSEEN if draft.soft and real is not relaxed else _DUST
+    doses[:, model.decided] = values[unknowns.doses] * (real.solution.x[unknowns.doses] > dust)
     feeds = conditions.base + ratio(doses, conditions.water_in[:, None])
     feeds = np.minimum(np.maximum(feeds, conditions.lowest_feed), conditions.highest_feed)
     growth = grid.mean_by_step(values[unknowns.growth])
@@ -119,7 +120,7 @@ def _violations(limited: Iterable[Limited]) -> dict[str, float]:
     found = {}
     for names, level, limit in limited:
         excess = (level - limit).max(axis=0)
-        for at in np.flatnonzero(excess > _UNSEEN * np.abs(level.max(axis=0)) + 1e-12):
+        for at in np.flatnonzero(excess > _UNSEEN * np.abs(level.max(axis=0)) + 1e-12).tolist():
             found[names[at]] = float(excess[at])
     return found
 
@@ -155,8 +156,8 @@ def _binding(
     if caution is not None:
         found.append(([f"{name}.caution" for name in draws.names], flows >= (1 - _NEAR) * caution))
     for names, binds in found:
-        by_step = binds.reshape(draft.grid.steps, -1, len(names)).any(axis=1) if names else binds
-        yield from ((names[at], by_step[:, at]) for at in np.flatnonzero(by_step.any(axis=0)))
+        for at in np.flatnonzero(binds.any(axis=0)).tolist():
+            yield names[at], binds[:, at].reshape(draft.grid.steps, -1).max(axis=1)
 
 
 def _supply_values(answer: Answer) -> dict[str, float]:
@@ -167,5 +168,4 @@ def _supply_values(answer: Answer) -> dict[str, float]:
     return {
         model.supplies[species]: float(answer.prices_of(rows).sum() / days)
         for species, rows in answer.problem.supply_rows.items()
-        if model.limited_supplies[species]
     }

@@ -9,7 +9,7 @@ from mpc.errors import InputError
 from mpc.telemetry.metrics import Metrics, Vitals
 from mpc.workflows.simulation import simulate
 from tests.support.doubt import FAULT_DAY, Trial, dropping, fading, starter, tracking
-from tests.support.estimation import Watch, digester
+from tests.support.estimation import Watch, digester, souring
 
 
 def noisy(period="6 h", edit=tracking, **simulator):
@@ -46,13 +46,8 @@ def test_a_healthy_plant_raises_no_alarm(mu_max):
     assert not any(record.alarms for record in trial.records)
 
 
-MISLED = pytest.mark.xfail(reason="one sample 4 deviations low undoes what was learned of growth")
-
-
-@pytest.mark.parametrize(
-    ("period", "noise"),
-    [("1 h", 0), ("1 h", "5%"), ("6 h", 0), pytest.param("6 h", "5%", marks=MISLED)],
-)
+@pytest.mark.parametrize("noise", [0, "5%"])
+@pytest.mark.parametrize("period", ["1 h", "6 h"])
 def test_slow_growth_seen_by_gas_alone_breaks_the_limit_no_more_than_a_steady_dose(period, noise):
     config = starter(period, tracking, noise=noise, factors={"mu_max": 0.5})
     summary = simulate(config, 72).summary
@@ -133,6 +128,27 @@ def test_the_configs_bounds_are_obeyed_and_exported():
     assert value("gradostat_disturbance_bound_ratio", labels) == pytest.approx(0.7)
     share = value("gradostat_disturbance_ratio", labels | {"place": "primary"})
     assert share == pytest.approx(-0.5, abs=0.05)
+
+
+def test_in_doubt_no_feeder_passes_its_mean_even_after_a_restart():
+    config = souring()
+    now, before, after = config.model.schedule.at(0.0), *(Caution(config.model, 0.01) for _ in "12")
+    for flows in ([200, 0], [0, 30]) * 300:
+        before.remember(now.with_groups(draws=np.array(flows)), now.base[0])
+    assert before.draw_ceilings is None
+    before.judge(believed(config, 0.9))
+    before.remember(now.with_groups(draws=now.draw_max), now.base[0])
+    after.restore(before.snapshot())
+    assert after.draw_ceilings == pytest.approx([100, 15], rel=0.01)
+
+
+def test_the_plan_is_told_of_a_weak_store_and_of_uncertain_acids():
+    config = souring()
+    uncertainty = np.array([[0.3], [0.3], [0.02], [0.3]])
+    estimate = replace(believed(config, 0), strength=np.array([1, 0.5]), uncertainty=uncertainty)
+    told = Caution(config.model, 1).narrowed(config.model.schedule.at(0.0), estimate, uncertainty)
+    assert told.channel("waste.substrate") == pytest.approx(110)
+    assert told.channel("digester.max_acids") == pytest.approx(0.5 - 3 * 0.02)
 
 
 @pytest.mark.parametrize(("bound", "remedy"), [(0, "100% for no bound"), (30, "such as 5%")])
