@@ -17,11 +17,17 @@ def main() -> int:
     for plant in PLANTS:
         with tempfile.TemporaryDirectory() as folder:
             results += campaign(plant, Path(folder), arguments.seed, arguments.period)
-    print("| fault | shown by | periods until control is back | bad writes | rows lost |")
-    print("| --- | --- | ---: | ---: | ---: |")
-    for fault, sign, _, periods, offences, lost_rows in results:
-        shown = f"`{sign}`" if sign else ""
-        print(f"| {fault} | {shown} | {periods:.1f} | {len(offences)} | {lost_rows} |")
+    print("| shown by | faults | most periods until control is back |")
+    print("| --- | --- | ---: |")
+    for sign in dict.fromkeys(result.sign for result in results):
+        alike = [result for result in results if result.sign == sign]
+        for group in ([r for r in alike if r.periods <= 1], *([r] for r in alike if r.periods > 1)):
+            if group:
+                faults, most = "; ".join(r.fault for r in group), max(r.periods for r in group)
+                print(f"| {f'`{sign}`' if sign else ''} | {faults} | {most:.1f} |")
+    offences = [f"{result.fault}: {offence}" for result in results for offence in result.offences]
+    print(f"\n{len(offences)} bad writes, {sum(r.lost_rows for r in results)} rows lost")
+    print(*offences, sep="\n")
     return int(any(r.offences or r.lost_rows or r.periods > 3 for r in results))
 
 

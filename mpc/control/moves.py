@@ -1,7 +1,6 @@
 """From what is wanted to a move that the period's limits admit."""
 
 from dataclasses import dataclass, replace
-from math import nan
 
 import numpy as np
 
@@ -103,13 +102,11 @@ class MoveCheck:
     @property
     def unanchored(self) -> Flags:
         """The automatic decisions that have a move limit, but no known value to move from."""
-        model, last_feeds = self.model, self.situation.last_feeds
-        if last_feeds is None:
-            last_feeds = np.full(model.decided.shape, nan)
-        last = flat(model, last_feeds, _or_else(self.situation.last_draws, len(model.draws), nan))
+        model, feeds, draws = self.model, self.situation.last_feeds, self.situation.last_draws
+        assert feeds is not None and draws is not None
         limited = np.isfinite(max_moves(model, self.situation.conditions))
         draws_of(model, limited)[self.situation.conditions.draw_max[0] == 0] = False  # Stopped.
-        return self.automatic & limited & np.isnan(last)
+        return self.automatic & limited & np.isnan(flat(model, feeds, draws))
 
     def _level_rules(self) -> LevelRules | None:
         limits = self._draw_limits(self.situation)
@@ -142,17 +139,8 @@ class MoveCheck:
         return FeedLimits.of_period(now, self.period, situation.last_feeds, situation.levels)
 
     def _draw_limits(self, situation: Situation) -> Limits | None:
-        if not (count := len(self.model.draws)):
+        if not len(self.model.draws):
             return None
-        return draw_limits(
-            situation.conditions,
-            self.period,
-            _or_else(situation.last_draws, count, nan),
-            _or_else(situation.draw_run_time, count, 0.0),
-            _or_else(situation.levels, len(self.model.stores), 0.0),
-            self.gas,
-        )
-
-
-def _or_else(values: Floats | None, count: int, otherwise: float) -> Floats:
-    return np.full(count, otherwise) if values is None else values
+        last, run_time, levels = situation.last_draws, situation.draw_run_time, situation.levels
+        assert last is not None and run_time is not None and levels is not None
+        return draw_limits(situation.conditions, self.period, last, run_time, levels, self.gas)

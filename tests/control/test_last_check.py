@@ -77,7 +77,9 @@ def test_no_more_is_dosed_than_a_feed_in_manual_leaves_in_the_store(tmp_path, by
     assert bench.step().written == {"t2.substrate_in": pytest.approx(left)}
 
 
-def test_a_plan_cannot_stop_a_pump_within_its_minimum_run(tmp_path):
+@pytest.fixture
+def pumping(tmp_path):
+    """Its plans have the pump `to_dairy` running as `pumping.runs` says, step by step."""
     example = example_path("pumps")
     data = yaml.safe_load(example.read_text())
     data["series"]["file"] = str(example.parent / data["series"]["file"])
@@ -85,10 +87,45 @@ def test_a_plan_cannot_stop_a_pump_within_its_minimum_run(tmp_path):
     data["pumps"]["to_dairy"]["min_run"] = "2 h"
     (tmp_path / "pumps.yaml").write_text(yaml.safe_dump(data))
     bench = Bench(tmp_path / "pumps.yaml")
-    bench.simulator.write({"to_dairy.on": 1})
-    pumps = bench.config.model.network.pumps
-    bench.tamper = lambda plan: replace(plan, conditions=plan.conditions.with_open(pumps, False))
-    assert [record.written["to_dairy.on"] for record in bench.steps(3)] == [1, 1, 0]
+    model = bench.config.model
+
+    def tamper(plan):
+        runs = np.resize(bench.runs, len(plan.feeds))[:, None] > 0
+        running = runs & (np.array(model.pumps.names) == "to_dairy")
+        return replace(plan, conditions=plan.conditions.with_open(model.network.pumps, running))
+
+    bench.tamper = tamper
+    return bench
+
+
+def test_no_plan_and_no_restart_stops_a_pump_within_its_minimum_run(pumping):
+    written = []
+    for pumping.runs in ([0, 1], [1, 0], [0], [0], [1], [0], [0]):
+        written.append(pumping.step().written["to_dairy.on"])
+        pumping.restart()
+    assert written == [0, 1, 1, 0, 1, 1, 0]
+
+
+def test_a_pump_found_running_runs_on(pumping):
+    pumping.simulator.write({"to_dairy.on": 1})
+    pumping.runs = [0]
+    assert [record.written["to_dairy.on"] for record in pumping.steps(3)] == [1, 1, 0]
+
+
+def test_a_held_plan_switches_its_pumps(pumping):
+    pumping.runs = [0, 1, 1, 1]
+    pumping.step()
+    pumping.fail_with(NO_ANSWER)
+    assert pumping.step().written["to_dairy.on"] == 1
+
+
+def test_with_every_fallback_in_manual_nothing_is_written(tmp_path):
+    manual = {f"{feed}.enable": 0 for feed in FEEDS}
+    bench = Bench(four_tanks(tmp_path, {"fallback": 0.5}), **manual)
+    bench.fail_with(NO_ANSWER)
+    record = bench.step()
+    assert (record.mode, bench.writes) == ("standby", [])
+    assert "no fallback can be written" in record.reason
 
 
 def test_a_fallback_does_not_move_a_feed_from_an_unknown_value(tmp_path):

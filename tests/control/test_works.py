@@ -1,4 +1,4 @@
-"""Every rule for a feed holds for a feeder and an engine, and the levels are kept without a plan."""
+"""Every rule for a feed holds for a feeder and an engine, and without a plan the levels rule."""
 
 from dataclasses import replace
 from math import nan
@@ -32,7 +32,8 @@ def engine(**keys):
 
 def planning(bench, **draws):
     """From now on, each plan has these values in all its steps."""
-    changes = {f"{signal}.assumed": draws[name] for signal in DRAWS if (name := signal.split(".")[0]) in draws}  # fmt: skip
+    signals = {signal.partition(".")[0]: signal for signal in DRAWS}
+    changes = {f"{signals[name]}.assumed": value for name, value in draws.items()}
     bench.tamper = lambda plan: replace(plan, conditions=plan.conditions.with_channels(changes))
 
 
@@ -99,6 +100,19 @@ def test_an_engine_gets_no_more_than_the_gas_that_there_is(tmp_path):
     record = bench.step()
     gas = max(record.estimate.biogas.sum(), record.plan.biogas[0].sum()) * HOUR
     assert (record.outcome, record.written[ENGINE]) == ("ok", pytest.approx(2 * (60 + gas)))
+
+
+def test_a_held_plan_is_followed_until_the_levels_forbid(tmp_path):
+    bench = Bench(small_works(tmp_path, gas=engine(min_run=0)))
+    planning(bench, sludge_pump=0, engine=300)
+    bench.step()
+    bench.fail_with(NO_ANSWER)
+    bench.tags = {"sludge.level": 50, "holder.level": 300}
+    written = bench.step().written
+    assert (written[SLUDGE], written[ENGINE]) == (0, 300)
+    bench.tags = {"sludge.level": 95, "holder.level": 31}
+    written = bench.step().written
+    assert (written[SLUDGE], written[ENGINE]) == (pytest.approx(INFLOW + 5 / HOUR), 0)
 
 
 def test_a_float_tag_never_holds_less_than_min_running(tmp_path):

@@ -94,3 +94,24 @@ def test_there_is_always_a_move(limits_of, wanted, last, move, least, waste, hol
     assert (values[WASTE] + values[SPARE_PUMP]) * HOUR <= waste + 1e-6
     assert values[ENGINE] / 2 <= holder + 1e-6
     assert not ((values > 0) & (values < [0, 7.2, 12, 300])).any()
+
+
+def test_the_edges_of_the_ranges(limits_of):
+    assert engine_at(limits_of({"engine.power.max": 300}), 600) == 300
+    by_hand = limits_of({"engine.power.min": 0.5, "engine.power.max": 0.5})
+    assert engine_at(by_hand, 600) == by_hand.floor[ENGINE] == 0.5
+    assert (
+        engine_at(limits_of({"engine.power.max": 0, "engine.power.max_move": 9}, last=300), 9) == 0
+    )
+    assert engine_at(limits_of({"engine.power.max_move": 399.5}, last=400), 0) == 300
+
+
+def test_what_arrives_in_the_period_may_be_drawn_but_no_more_even_by_hand(limits_of):
+    by_hand = {"spare.flow.min": 30, "spare.flow.max": 30, "waste.inflow": 6}
+    limits = limits_of(by_hand, waste=0.5)
+    assert limits.nearest(np.full(4, 48.0))[[WASTE, SPARE_PUMP]] == pytest.approx([0, 18])
+
+
+def test_a_short_store_stops_neither_what_must_run_nor_what_draws_on_another(limits_of):
+    limits = limits_of({"spare.flow.min": 12}, waste=0.5)
+    assert limits.nearest(np.array([99, 48, 48, 600.0])) == pytest.approx([99, 0, 12, 600])

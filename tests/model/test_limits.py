@@ -79,3 +79,14 @@ def test_joined_limits_keep_their_own_budgets():
     both = limits(most=9).joined(limits(least=7, floor=1))
     assert both.nearest(np.array([10.0, 4, 2, 2])) == pytest.approx([6, 3, 4, 3])
     assert both.only(np.array([False, True, True, False])).floor.tolist() == [2, 1]
+
+
+def test_small_numbers_switch_as_large_ones_do():
+    small = limits(base=0, floor=0, low=0, high=0.9, most=0.7, min_running=[0.5, 0.25])
+    assert small.nearest(np.array([0.5, 0.25])).tolist() == [0.5, 0]
+    assert small.within_reach(np.zeros(2), np.full(2, 0.1)).high.tolist() == [0.5, 0.25]
+    assert small.within_stock(np.array([0.7])).nearest(np.full(2, 0.9)).tolist() == [0.7, 0]
+
+
+def test_a_stock_is_shared_by_all_that_are_not_first():
+    assert limits().within_stock(np.array([2.0]), np.array([True, False])).low.tolist() == [2, 1.5]
