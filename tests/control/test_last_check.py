@@ -42,6 +42,7 @@ def test_limits_that_contradict_each_other_admit_no_move(tmp_path, active):
     )
     record = bench.step()
     assert (record.outcome, record.feeds, bench.writes) == ("rejected", None, [])
+    assert "contradict" in record.reason
 
 
 def test_setpoints_that_overdraw_the_supply_once_rounded_are_not_written(tmp_path):
@@ -141,3 +142,48 @@ def test_the_read_after_the_solve_keeps_to_the_sensors_ranges(tmp_path):
     record = bench.step()
     assert record.written[T2] == pytest.approx(record.plan.feeds[0, 1, 1], abs=1e-6) != 2.5
     assert np.all(record.limits.low[1] == 0)
+
+
+def test_a_fallback_is_reached_within_the_move_limit(tmp_path):
+    bench = Bench(four_tanks(tmp_path, {"fallback": 0.5, "max_move": 0.1}))
+    bench.simulator.write({T1: 0})
+    bench.fail_with(NO_ANSWER)
+    assert [record.written[T1] for record in bench.steps(2)] == pytest.approx([0.1, 0.2])
+
+
+@pytest.mark.parametrize(("excess", "outcome"), [(0.001, "ok"), (0.05, "rejected")])
+def test_a_plan_may_miss_a_limit_by_a_solvers_tolerance_and_no_more(tmp_path, excess, outcome):
+    bench = Bench(four_tanks(tmp_path, {"max": 0.5}))
+    feeds = np.zeros((2, 4)) + np.array([[0], [0.5 + excess]])
+    bench.tamper = lambda plan: replace(plan, feeds=plan.feeds * 0 + feeds, states=plan.states * 0)
+    record = bench.step()
+    assert (record.outcome, record.written.get(T1)) == (outcome, 0.5 if outcome == "ok" else None)
+    assert ("misses a limit by 0.05" in record.reason) == (outcome != "ok")
+
+
+@pytest.mark.parametrize("runs", [0, 1])
+@pytest.mark.parametrize("planned", [False, True])
+def test_a_supply_is_reckoned_with_the_water_that_the_pumps_leave(tmp_path, runs, planned):
+    tank = {"volume": 9, "initial": {"substrate": 1, "biomass": 1}}
+    config = {
+        "version": 1,
+        "growth": {"law": "contois", "mu_max": 1, "half_saturation": 1, "yield": 1},
+        "tanks": {
+            "a": tank | {"water_in": 3, "substrate_in": 1},
+            "b": tank | {"water_out": 2, "substrate_in": {"max": 9, "fallback": 9}},
+        },
+        "pumps": {"pump": {"from": "a", "to": "b", "flow": 1}},
+        "limits": {"substrate_supply": {"max": 2}},
+        "control": {"period": 1, "horizon": 2},
+    }
+    (tmp_path / "plant.yaml").write_text(yaml.safe_dump(config))
+    bench = Bench(tmp_path / "plant.yaml")
+    bench.simulator.write({"pump.on": runs != planned})
+    pumps, most = bench.config.model.network.pumps, 2 / (2 - runs)
+
+    def tamper(plan):
+        feeds = plan.feeds * [1, 0] + [[0, most + 1e-4], [0, 0]]
+        return replace(plan, conditions=plan.conditions.with_open(pumps, runs > 0), feeds=feeds)
+
+    bench.tamper = tamper if planned else NO_ANSWER
+    assert bench.step().written["b.substrate_in"] == pytest.approx(most)

@@ -106,6 +106,10 @@ def test_a_read_back_counts_as_off_or_running(actual, acting, start):
 def test_a_blind_setpoint_has_no_start_but_keeps_its_run_time():
     setpoint = Setpoint("f", 1.0, 0.05)
     setpoint.wrote(1, 0.5)
+    setpoint.read_back(2, {}, ["other"], None)
+    assert (setpoint.blind, setpoint.start) == (False, 0.5)
+    setpoint.read_back(2, {"f": 0.5}, ["f.actual"], None)
+    assert (setpoint.blind, setpoint.start) == (False, 0.5)
     setpoint.read_back(2, {}, ["f.actual"], None)
     assert setpoint.blind and isnan(setpoint.start)
     assert (setpoint.acting, setpoint.run_time(3)) == (0.5, 2)
@@ -127,6 +131,11 @@ def test_falls_are_written_first_and_a_refused_one_withholds_only_its_rivals(act
     assert plant.writes == [{SLUDGE: 60}, {ENGINE: 300}]
     assert sent.refused == {SLUDGE: "no", WASTE: "withheld, to stay within the supply"}
     assert send(actuators, 4, 60, 20, 300).accepted == {WASTE: 20, ENGINE: 300}
+
+
+def test_a_refusal_loses_none_of_the_writes_beside_it(actuators, plant):
+    plant.refusing = {SLUDGE}
+    assert send(actuators, 0, 9, 9, 300).accepted == {WASTE: 9, ENGINE: 300}
 
 
 def test_what_the_limits_do_not_admit_is_never_sent(actuators, plant):

@@ -80,7 +80,9 @@ def test_the_operators_limits_hold_also_when_set_during_the_solve(tmp_path):
 def test_a_plan_that_breaks_a_limit_is_rejected(tmp_path, draws):
     bench = Bench(small_works(tmp_path))
     planning(bench, **draws)
-    assert bench.step().outcome == "rejected"
+    record = bench.step()
+    assert record.outcome == "rejected"
+    assert "misses a limit" in record.reason or "not finite" in record.reason
 
 
 def test_no_plan_and_no_restart_stops_an_engine_within_its_min_run(tmp_path):
@@ -97,9 +99,28 @@ def test_no_plan_and_no_restart_stops_an_engine_within_its_min_run(tmp_path):
 def test_an_engine_gets_no_more_than_the_gas_that_there_is(tmp_path):
     bench = Bench(small_works(tmp_path, gas={"holder": {"initial": 60}}))
     planning(bench, engine=600)
+    asking, gas = bench.tamper, np.array([[200 / HOUR], [0]])
+    bench.tamper = lambda plan: replace(asking(plan), biogas=gas)
     record = bench.step()
-    gas = max(record.estimate.biogas.sum(), record.plan.biogas[0].sum()) * HOUR
-    assert (record.outcome, record.written[ENGINE]) == ("ok", pytest.approx(2 * (60 + gas)))
+    assert (record.outcome, record.written[ENGINE]) == ("ok", pytest.approx(2 * (60 + 200)))
+
+
+def test_a_fallback_is_reached_within_the_move_limit(tmp_path):
+    bench = Bench(small_works(tmp_path, feeders={"waste_pump": {"fallback": 40, "max_move": 2}}))
+    bench.simulator.write({WASTE: 0})
+    bench.simulator.advance(HOUR)
+    bench.fail_with(NO_ANSWER)
+    records = bench.steps(2)
+    assert [record.written[WASTE] for record in records] == pytest.approx([7.2, 9.2])
+    assert records[1].draw_limits.high[1] == pytest.approx(9.2)
+
+
+def test_advice_is_not_taken_for_what_acts(tmp_path):
+    bench = Bench(small_works(tmp_path), active=False)
+    read = bench.read
+    bench.read = lambda: {name: x for name, x in read().items() if "_pump" not in name}
+    planning(bench, sludge_pump=480)
+    assert bench.step().acting_draws[0] == INFLOW
 
 
 def test_a_held_plan_is_followed_until_the_levels_forbid(tmp_path):
