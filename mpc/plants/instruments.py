@@ -91,7 +91,7 @@ class Instruments:
         return readings
 
     def values(self) -> dict[str, float]:
-        """Every signal that the plant has, fitted or not. A lab's tag starts with a result in it."""
+        """Every signal that the plant has, fitted or not. A lab's tag starts with a result."""
         values = {name: x for name, x in self.sensed.items() if name in self._config.signals}
         return values | {n: (x.posted or x.waiting[0])[1] for n, x in self._benches.items()}
 

@@ -34,9 +34,10 @@ def benefit_facts(summary: Summary, outline: PlantOutline) -> Iterator[Fact]:
     unit = outline.currency if is_money else unit_text(outline.biogas_unit)
     gain, low, high = (summary[key] for key in ("gain", "gain_low", "gain_high"))
     theirs, days = summary[f"baseline_net_{summary['gain_of']}"], summary["days"]
+    span = duration(days).replace(" ", "\xa0")
     share = f"{change(theirs + gain, theirs, 1)} on the operators' {money(theirs, unit)}"
     yield Fact(
-        f"Estimated gain in {duration(days)}",
+        f"Estimated gain in {span}",
         money(_rough(gain), unit, "+"),
         f"likely {money(_rough(low), None, '+')} to {money(_rough(high), None, '+')}; {share}"
         + stock_remark(summary),

@@ -167,7 +167,7 @@ def test_the_plc_takes_over_with_its_local_setpoints(tmp_path):
     plant = {"watchdog": "20 d", "local": {FEEDS[0]: "125 mg/L"}}
     path = four_tanks(tmp_path, opcua=opcua, control=ACTIVE, plant=plant)
     with soft_plc(load_config(path), FAST[1]) as plc, Run(path, *FAST) as run:
-        run.until(lambda: plc.value(FEEDS[0]) > 0.2)
+        run.until(lambda: plc.value(FEEDS[0]) > 0.2 and plc.value("heartbeat") > 0)
         run.process.kill()
         run.finish()
         wait_until(lambda: plc.value(FEEDS[0]) == pytest.approx(0.125))

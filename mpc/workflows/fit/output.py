@@ -174,7 +174,7 @@ def _page(result: Calibration) -> Page:
     held_out = [scoring.score_table(recording, scores, "Held-out days")] if scores else []
     charts = scoring.prediction_charts(recording, lines, result.until if scores else None)
     notices = [
-        Notice(finding, f"{remedy[0].upper()}{remedy[1:]}.")
+        Notice(f"{finding}.", f"{remedy[0].upper()}{remedy[1:]}.")
         for warning in warnings_of(result)
         for finding, _, remedy in [warning.rpartition("; ")]
     ]
@@ -183,7 +183,7 @@ def _page(result: Calibration) -> Page:
             "Their values fit the log and lie near the guesses, but others would fit as well. "
             "Measure more in the tanks, vary the feed more, or fix one with --keep."
         )
-        notices.append(Notice(f"The data cannot identify {', '.join(unsure)}", advice))
+        notices.append(Notice(f"The data cannot identify {len(unsure)} of the numbers.", advice))
     return Page(
         f"Fit of {recording.config.path.name}",
         f"{_logs(result)}, {recording.span()}; fitted to {_training(result)}",
