@@ -10,12 +10,15 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import argparse
+import ctypes
+import gc
 import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -43,11 +46,24 @@ def plant_of(tanks: int | str, steps: int, folder: str) -> Path:
     return measured_works(Path(folder), switching=True, control=control)
 
 
+def resting_megabytes() -> float:
+    """With freed memory given back, where Linux can: its reuse would hide a small plant's needs."""
+    gc.collect()
+    with suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")  # The peak starts again from here.
+    return peak_megabytes()
+
+
 def measure(tanks: int | str, steps: int) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         # So that no import is timed.
         plan(load_config(plant_of(WORKS if tanks == WORKS else 2, 2, folder)))
-        path, idle, started = plant_of(tanks, steps, folder), peak_megabytes(), time.process_time()
+        path, idle, started = (
+            plant_of(tanks, steps, folder),
+            resting_megabytes(),
+            time.process_time(),
+        )
         config = load_config(path)
     plant, period = SimulatedPlant(config), config.horizon().period
     loop, seconds = Loop(config, plant, active=True), []
