@@ -108,9 +108,21 @@ def test_no_plan_and_no_restart_stops_a_pump_within_its_minimum_run(pumping):
 
 
 def test_a_pump_found_running_runs_on(pumping):
-    pumping.simulator.write({"to_dairy.on": 1})
     pumping.runs = [0]
-    assert [record.written["to_dairy.on"] for record in pumping.steps(3)] == [1, 1, 0]
+    pumping.step()
+    assert not pumping.situations[0].pump_run_time.any()
+    pumping.simulator.write({"to_dairy.on": 1})
+    records = pumping.steps(3)
+    assert [record.written["to_dairy.on"] for record in records] == [1, 1, 0]
+    strayed = "to_dairy.on (it is on, against what was written)"
+    assert [record.alarms.get("not_followed") for record in records] == [strayed, None, None]
+
+
+def test_a_pump_that_does_not_start_is_alarmed(pumping):
+    pumping.runs, pumping.ignoring = [1], {"to_dairy.on"}
+    first, second = pumping.steps(2)
+    assert "not_followed" not in first.alarms
+    assert "(it is off, " in second.alarms["not_followed"]
 
 
 def test_a_held_plan_switches_its_pumps(pumping):

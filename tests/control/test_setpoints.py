@@ -133,6 +133,11 @@ def test_falls_are_written_first_and_a_refused_one_withholds_only_its_rivals(act
     assert send(actuators, 4, 60, 20, 300).accepted == {WASTE: 20, ENGINE: 300}
 
 
+def test_an_engine_found_running_has_run_since_then(actuators):
+    actuators.read_back(5, {ENGINE: 400}, (), ALL)
+    assert actuators.run_time(7).tolist() == [0, 0, 2]
+
+
 def test_a_refusal_loses_none_of_the_writes_beside_it(actuators, plant):
     plant.refusing = {SLUDGE}
     assert send(actuators, 0, 9, 9, 300).accepted == {WASTE: 9, ENGINE: 300}
