@@ -90,3 +90,7 @@ def test_small_numbers_switch_as_large_ones_do():
 
 def test_a_stock_is_shared_by_all_that_are_not_first():
     assert limits().within_stock(np.array([2.0]), np.array([True, False])).low.tolist() == [2, 1.5]
+
+
+def test_each_least_gives_way_to_its_own_decisions():
+    assert limits(99).joined(limits(99, high=3)).attainable().least.tolist() == [27, 6]
