@@ -26,6 +26,7 @@ _FIRST_DOUBT_OF_UNSEEN_SUBSTRATE = 0.2
 _MOST_LOG_FACTOR = np.log(10.0)
 # The share of a disturbance's variance that neighbouring tanks have in common.
 _COMMON = {"activity": 0.8, "feed": 0.5, "strength": 1.0, "bias": 0.5}
+_COMMON_STATE = 0.9
 # How many times the share by which a signal jumps the activity behind it may have jumped.
 _SUSPICION = 3.0
 # A sick reaction is unsteady, and its gas no longer follows the model. For each e-fold that it is
@@ -59,7 +60,9 @@ class KalmanFilter:
         self._floor = _FLOOR * self._typical
         self._gas_floor = _FLOOR * typical_gas(model, self._typical)
         self._most_doubt = layout.column(**_MOST_DOUBT)
-        common = np.diag(layout.column(**_COMMON)[:, 0])
+        # One gas meter cannot part digesters that share their feeds, and chance must not.
+        alike = _COMMON_STATE * bool(layout.stores.size)
+        common = np.diag(layout.column(state=alike, **_COMMON)[:, 0])
         together = np.kron(common, np.ones((blocks.width, blocks.width)))
         self._correlation = together + np.diag(1 - np.diag(together))
         self._state_rows = np.eye(len(model.species) * blocks.width, blocks.side)[None]

@@ -8,13 +8,16 @@ from mpc.config.estimator import DEFAULT_BOUNDS
 from mpc.config.sensing import disturbance_keys
 from mpc.control.estimate import CALM_SHARE
 from mpc.control.estimator.kalman import KalmanFilter
-from mpc.control.estimator.tuning import Tuning
+from mpc.control.estimator.tuning import Tuning, frail_drifts
 from mpc.workflows.fit.experiment import Experiment
 
 # The rest of the log may hold typos and real upsets, which should alarm.
 _USUAL_SHARE_OF_LOG = 0.98
 # However rough the model, a gas meter that reads 0 must alarm.
 _WIDEST = 0.9
+# What eats an intermediate stands for many organisms, and is put to a harder test by the
+# controller's feeding than by any log's.
+_LEAST_FOR_FRAIL = 0.65
 
 
 def bounds_of(experiment: Experiment, kalman: KalmanFilter, tuning: Tuning) -> dict[str, float]:
@@ -24,8 +27,9 @@ def bounds_of(experiment: Experiment, kalman: KalmanFilter, tuning: Tuning) -> d
         for _, step in experiment.corrections(kalman)
     ]
     needed = np.quantile(largest, _USUAL_SHARE_OF_LOG, axis=0) / CALM_SHARE
-    kinds = disturbance_keys(experiment.model)
+    least = {key: DEFAULT_BOUNDS[kind] for key, kind in disturbance_keys(experiment.model).items()}
+    least |= dict.fromkeys(frail_drifts(experiment.model), _LEAST_FOR_FRAIL)
     return {
-        key: min(max(ceil(100 * share) / 100, DEFAULT_BOUNDS[kinds[key]]), _WIDEST)
+        key: min(max(ceil(100 * share) / 100, least[key]), _WIDEST)
         for key, share in zip(tuning.bounds, needed, strict=True)
     }
