@@ -19,7 +19,9 @@ class Stock:
         potential = twin.model.reactions.gas_potential
         counted = network.volume * twin.model.objective.counted
         in_stores = (twin.levels - self._levels) @ self._gas_per_unit(mean)
-        return float(potential @ (twin.state - self._state) @ counted + in_stores)
+        # Acids that pile up past their limit are a sickness, and no stock.
+        after, before = np.minimum([twin.state, self._state], mean.max_state[0])
+        return float(potential @ (after - before) @ counted + in_stores)
 
     def worth(self, mean: Conditions) -> float:
         """The whole change at the `mean` price of gas, less what feeding it would cost."""

@@ -40,6 +40,7 @@ def test_steady_feeding_sours_the_digester_and_the_controller_does_not():
     assert steady[-1] > steady[-7] > 10
     assert ours.max() < 3
     assert ours[-1] < 0.5
+    assert result.summary["baseline_net_biogas"] < 1.02 * result.summary["baseline_biogas"]
 
 
 @pytest.mark.parametrize("name", ["price-and-store", "digesters"])
