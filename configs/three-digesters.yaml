@@ -47,7 +47,6 @@ tanks:
     overflow: post
     initial: {substrate: 0.2 g/L, acidogens: 1.9 g/L, acids: 0.08 g/L, methanogens: 0.66 g/L}
     max_acids: 500 mg/L
-    min_retention: 15 d
   south: *primary
   post:
     volume: 2000 m3
