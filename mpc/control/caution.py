@@ -33,6 +33,7 @@ class Caution:
         self.unexplained: dict[str, str] = {}
         """The disturbances that keep the doubt alive, each in words. Empty if there is none."""
         self._calm_for = 0.0
+        self._doubted = np.ones(model.network.size, dtype=bool)  # The tanks that may be sick.
         self._usual_doses = np.zeros(model.decided.shape)
         self._usual_draws = np.zeros(len(model.draws))
         self._evidence = 0.0  # How much of its memory the mean has filled, from 0 to 1.
@@ -40,8 +41,13 @@ class Caution:
 
     def judge(self, estimate: Estimate) -> None:
         """Once a period: decide whether the measurements can be explained."""
-        if beyond := estimate.unexplained(CALM_SHARE if self.unexplained else 1.0):
+        share = CALM_SHARE if self.unexplained else 1.0
+        if beyond := estimate.unexplained(share):
             self.unexplained, self._calm_for = beyond, 0.0
+            self._doubted[:] = False
+            for kind, _, shares, bound in estimate.disturbances:
+                past = np.abs(shares) > share * bound
+                self._doubted |= past if kind in self._model.reactions.names else past.any()
         elif self.unexplained and estimate.prediction_errors:
             self._calm_for += self._period
             if self._calm_for >= _CALM_DAYS - SAME_TIME:
@@ -59,11 +65,18 @@ class Caution:
 
     @property
     def draw_ceilings(self) -> Floats | None:
-        """(draws,), while there is doubt. Gas users have none."""
-        is_feeder = self._model.draws.is_feeder
-        if not (self.unexplained and is_feeder.any()):
+        """(draws,), while there is doubt. Gas users have none.
+
+        What must be taken has to go somewhere, so sound tanks may take over a sick one's share.
+        """
+        network, usual = self._model.network, self._usual_draws
+        if not (self.unexplained and network.draws.is_feeder.any()):
             return None
-        return np.where(is_feeder, self._usual_draws, np.inf)
+        forced = (network.drawn_from > 0) * network.stores.must_take
+        sick = network.fed_by @ self._doubted
+        room = forced * (network.fed_by @ (network.volume * ~self._doubted))[:, None]
+        taken_over = ratio(room, room.sum(axis=0)) @ ((usual * sick) @ forced)
+        return np.where(network.draws.is_feeder, usual + taken_over, np.inf)
 
     def narrowed(
         self, conditions: Conditions, estimate: Estimate | None, last: Floats

@@ -142,6 +142,20 @@ def test_in_doubt_no_feeder_passes_its_mean_even_after_a_restart():
     assert after.draw_ceilings == pytest.approx([100, 15], rel=0.01)
 
 
+@pytest.mark.parametrize(("kind", "other"), [("methanogenesis", 100), ("biogas", 40)])
+def test_a_sound_digester_may_take_a_sick_ones_sludge_but_not_its_waste(kind, other):
+    def twins(data):
+        data["tanks"]["twin"] = data["tanks"]["digester"]
+        data["feeders"] |= {f"{k}_2": x | {"to": "twin"} for k, x in data["feeders"].items()}
+
+    config = souring(twins)
+    now, caution = config.model.schedule.at(0.0), Caution(config.model, 1)
+    caution.remember(now.with_groups(draws=np.array([60, 12, 40, 8])), now.base[0])
+    sick = Disturbance(kind, ("digester", "twin"), np.array([-0.8, 0]), 0.5)
+    caution.judge(replace(believed(config, 0), disturbances=(sick,)))
+    assert caution.draw_ceilings == pytest.approx([60, 12, other, 8])
+
+
 def test_the_plan_is_told_of_a_weak_store_and_of_uncertain_acids():
     config = souring()
     uncertainty = np.array([[0.3], [0.3], [0.02], [0.3]])
