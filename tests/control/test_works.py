@@ -85,6 +85,13 @@ def test_a_plan_that_breaks_a_limit_is_rejected(tmp_path, draws):
     assert "misses a limit" in record.reason or "not finite" in record.reason
 
 
+def test_a_plan_may_be_a_little_off_and_is_not_judged_on_what_is_in_manual(tmp_path):
+    bench = Bench(small_works(tmp_path), **{f"{WASTE}.enable": 0})
+    planning(bench, sludge_pump=481, waste_pump=40)
+    record = bench.step()
+    assert (record.outcome, record.written[SLUDGE]) == ("ok", 480)
+
+
 def test_no_plan_and_no_restart_stops_an_engine_within_its_min_run(tmp_path):
     bench = Bench(small_works(tmp_path, supervisor={"hold": 0}))
     planning(bench, engine=300)
