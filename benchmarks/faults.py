@@ -1,4 +1,4 @@
-"""The fault campaign's table, as docs/faults.md shows it."""
+"""The fault campaign's table, which docs/faults.md sums up."""
 
 import argparse
 import sys
