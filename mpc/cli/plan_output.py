@@ -34,7 +34,7 @@ def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if "pipes" in summary:
         yield from _design_facts(summary)
     if not summary["gap_proven"]:
-        yield "Gap", f"about {summary['gap']:.3%}, not proven: the feeders' flows are linearised"
+        yield "Gap", f"about {summary['gap']:.3%}, by an estimate and not a proof"
     elif error <= EXACT and summary["gap"] <= EXACT:
         yield "Relaxation", f"exact (error {error:.1e}), so this is the optimum"
     else:

@@ -8,7 +8,7 @@ from mpc.control.decisions import draws_of, flat, max_moves, with_given
 from mpc.control.level_rules import LevelRules
 from mpc.control.supervisor import Outcome, StepFailed
 from mpc.model.arrays import Flags, Floats
-from mpc.model.draw_limits import draw_limits
+from mpc.model.draw_limits import PLENTY, draw_limits
 from mpc.model.feed_limits import FeedLimits
 from mpc.model.gradostat import Gradostat
 from mpc.model.limits import Limits
@@ -17,7 +17,6 @@ from mpc.optimize.situation import Plan, Situation
 
 # A solver misses a limit by its tolerance. A plan that misses by this share is wrong.
 _WRONG = 1e-2
-_PLENTY = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class MoveCheck:
         if not np.isfinite(planned).all():
             raise StepFailed(Outcome.REJECTED, "the plan holds a value that is not finite")
         # A plan may count on gas that is not there. That stops a user, but is no fault of the plan.
-        unstinted = replace(self, gas=_PLENTY)
+        unstinted = replace(self, gas=PLENTY)
         move = unstinted._nearest(planned[0], self.automatic, self._pumps(plan, 0))
         concentration = max(plan.feeds[0].max(), plan.states[0].max(), 1e-6)
         sizes = np.full(self.model.decided.shape, concentration)

@@ -7,6 +7,9 @@ from mpc.model.conditions import Conditions
 from mpc.model.limits import Limits
 from mpc.model.schedule import SAME_TIME
 
+PLENTY = 1e30
+"""Gas enough for any user."""
+
 
 def draw_limits(
     conditions: Conditions,

@@ -17,8 +17,8 @@ from mpc.optimize.problem import Growth
 from mpc.optimize.reading import EXACT, read_plan
 from mpc.optimize.relaxation import Answer, Relaxation
 from mpc.optimize.repair import Repair
+from mpc.optimize.rough import rough_trajectory
 from mpc.optimize.situation import Plan, Situation
-from mpc.optimize.trajectory import rough_trajectory
 from mpc.optimize.water import require_supply
 from mpc.solvers.checked import usable_solver
 from mpc.solvers.names import DEFAULT_SOLVER
@@ -53,6 +53,7 @@ class ContinuousPlanner:
 
     def plan(self, situation: Situation) -> Plan:
         started = time.perf_counter()
+        self.require_water(situation)
         relaxed = self.relax_or_explain(situation)
         real = self.realise(situation, relaxed)
         self.require_repaired(situation, real)
@@ -80,10 +81,12 @@ class ContinuousPlanner:
         is_infeasible = tighter.solution.status is Status.INFEASIBLE
         return tighter if tighter.solved or (is_infeasible and not self.soft) else answer
 
-    def relax_or_explain(self, situation: Situation, real: Answer | None = None) -> Answer:
+    def require_water(self, situation: Situation) -> None:
         if self.model.limited_supplies[WATER] and not self.soft:
             require_supply(situation.conditions)
-        relaxed = self.relax(situation, real)
+
+    def relax_or_explain(self, situation: Situation) -> Answer:
+        relaxed = self.relax(situation)
         if not relaxed.solved:
             self._explain(situation, relaxed)
         return relaxed

@@ -7,6 +7,7 @@ Doubt lowers the max, except where a `must_take` store would overflow.
 import numpy as np
 
 from mpc.model.arrays import Floats, ratio
+from mpc.model.draw_limits import PLENTY, draw_limits
 from mpc.model.schedule import SAME_TIME
 from mpc.optimize.collocation import Grid
 from mpc.optimize.situation import Situation
@@ -20,21 +21,23 @@ def draw_ranges(grid: Grid, situation: Situation, soft: bool) -> tuple[Floats, F
     if not grid.has_start:
         return low, high
     free = low < high
-    if situation.draw_run_time is not None:
-        owed = np.where(situation.draw_run_time > 0, draws.min_run - situation.draw_run_time, 0.0)
-        must_run = grid.edges[:-1, None] < owed - SAME_TIME
-        low = np.clip(must_run * draws.min_running, low, high)
-    if (last := situation.last_draws) is not None:
-        move = conditions.draw_move[0]
-        lowest = np.where(last <= draws.min_running * (1 + 1e-6), 0.0, last - move)
-        highest = np.maximum(last + move, draws.min_running)
-        low[0] = np.minimum(np.fmax(lowest, low[0]), high[0])
-        high[0] = np.maximum(np.fmin(highest, high[0]), low[0])
-    if situation.draw_caution is not None:
-        high = relieved(grid, situation, np.clip(situation.draw_caution, low, high), high)
     high[free & (high < draws.min_running)] = 0.0
-    low = np.where(free & (low > 0), np.clip(draws.min_running, low, high), low)
-    return supplied(grid, situation, low) if soft else low, high
+    run_time = np.zeros(len(draws)) if situation.draw_run_time is None else situation.draw_run_time
+    must_run = grid.edges[:-1, None] < (run_time > 0) * (draws.min_run - run_time) - SAME_TIME
+    low = np.minimum(np.maximum(low, (must_run | (low > 0)) * draws.min_running), high)
+    if soft:
+        # The first step's are the limits of the last check, but for the gas still to be planned.
+        last = np.full(len(draws), np.nan) if situation.last_draws is None else situation.last_draws
+        levels = start_levels(situation.levels, conditions.network.stores.capacity)
+        now = draw_limits(conditions, grid.durations[0], last, run_time, levels, PLENTY)
+        low[0], high[0] = now.low, now.high
+        low = supplied(grid, situation, low)
+    if situation.draw_caution is not None:
+        careful = np.clip(situation.draw_caution, low, high)
+        careful = np.where(careful < draws.min_running, low, careful)
+        needed = relieved(grid, situation, careful, high)
+        high = np.where(needed > careful, np.clip(draws.min_running, needed, high), careful)
+    return low, high
 
 
 def supplied(grid: Grid, situation: Situation, low: Floats) -> Floats:

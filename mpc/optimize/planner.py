@@ -10,8 +10,9 @@ from mpc.optimize.works import WorksPlanner
 from mpc.solvers.names import DEFAULT_SOLVER
 
 
-class _Planning(Protocol):
-    def plan(self, situation: Situation) -> Plan: ...
+class Planning(Protocol):
+    def plan(self, situation: Situation) -> Plan:
+        """Raises `InfeasibleError` or `SolverError` rather than return what cannot be trusted."""
 
 
 class Planner:
@@ -31,7 +32,7 @@ class Planner:
         soft: bool = False,
     ) -> None:
         continuous = ContinuousPlanner(model, horizon, solver, bounds, soft=soft)
-        self._planner: _Planning = continuous
+        self._planner: Planning = continuous
         if len(model.draws):
             self._planner = WorksPlanner(continuous)
         elif model.pumps.names:
@@ -40,5 +41,4 @@ class Planner:
             self._planner = PumpPlanner(continuous)
 
     def plan(self, situation: Situation) -> Plan:
-        """Raises `InfeasibleError` or `SolverError` rather than return what cannot be trusted."""
         return self._planner.plan(situation)

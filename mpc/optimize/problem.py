@@ -26,8 +26,9 @@ from mpc.optimize.growth import (
     underestimators,
 )
 from mpc.optimize.objective import objective
-from mpc.optimize.state_limits import state_limits, washout_margin
+from mpc.optimize.state_limits import state_limits
 from mpc.optimize.stocks import stock_balances
+from mpc.optimize.washout import washout_margin
 from mpc.solvers.program import ConeProgram
 
 

@@ -19,6 +19,8 @@ EXACT = 1e-5
 """The exactness error up to which the relaxed decisions are used as they are."""
 SAME_VALUE = 1e-7
 """Objectives that differ by a smaller share than this are equal to the solvers."""
+LACK_OF_GAS = "holder.level"
+"""The violation of a plan whose gas users must take more than there is."""
 _SLIGHT = 1e-2
 # A scaled decision below this is the solver's way of writing 0.
 _DUST = 1e-8
@@ -78,13 +80,19 @@ def read_plan(relaxed: Answer, real: Answer, started: float, start_costs: float 
         repaired=repaired,
         violations=broken,
         supply_values=_supply_values(real),
-        proven=not model.draws.is_feeder.any(),
+        proven=_is_proven(conditions),
         needed_ipopt=real.solver == "ipopt",
         levels=levels,
         spills=np.maximum(spills, 0.0),
         stock_values=real.stock_values,
         binding=dict(_binding(draft, conditions, limited, levels)) if len(model.draws) else {},
     )
+
+
+def _is_proven(conditions: Conditions) -> bool:
+    """Not where flows are linearised, nor where a step's mean stands for some share of running."""
+    draws, flows = conditions.network.draws, conditions.draws
+    return not len(draws) or not (draws.is_feeder | (flows > 0) & (flows < draws.min_running)).any()
 
 
 def _draws(real: Answer) -> Floats:
@@ -135,6 +143,9 @@ def _works_violations(draft: Draft, conditions: Conditions, spills: Floats) -> d
     spilt = draft.grid.durations @ np.maximum(spills, 0.0)
     for at in np.flatnonzero(stores.must_take & (spilt > _NEAR * stores.capacity)):
         found[f"{stores.names[at]}.capacity"] = float(spilt[at])
+    lacking = draft.grid.durations @ np.maximum(-spills, 0.0) @ stores.is_holder
+    if lacking > _NEAR * draft.gas_scale * draft.grid.durations[0]:
+        found[LACK_OF_GAS] = float(lacking)
     return found
 
 

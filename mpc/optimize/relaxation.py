@@ -15,8 +15,9 @@ from mpc.optimize.collocation import Grid, Shift
 from mpc.optimize.draft import Draft
 from mpc.optimize.problem import Growth, Problem, state_problem
 from mpc.optimize.reuse import reused, what_else
+from mpc.optimize.rough import rough_trajectory
 from mpc.optimize.situation import Situation
-from mpc.optimize.trajectory import Scales, Trajectory, rough_trajectory
+from mpc.optimize.trajectory import Scales, Trajectory
 from mpc.solvers.checked import FALLBACK, make_solver, solve_checked
 from mpc.solvers.program import Guess, Solution, Solver, Status, Wanted
 

@@ -18,8 +18,9 @@ from mpc.optimize.draft import Draft
 from mpc.optimize.growth import variables_of
 from mpc.optimize.problem import Growth, Problem, state_problem
 from mpc.optimize.relaxation import Answer, start_from
+from mpc.optimize.rough import rollout
 from mpc.optimize.situation import Situation
-from mpc.optimize.trajectory import Scales, Trajectory, rollout
+from mpc.optimize.trajectory import Scales, Trajectory
 from mpc.solvers.checked import make_solver, solve_checked
 from mpc.solvers.names import DEFAULT_SOLVER
 from mpc.solvers.program import Guess, Solver, Status, Wanted

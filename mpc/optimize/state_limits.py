@@ -1,4 +1,4 @@
-"""Limits on what is in the tanks and what leaves them, and the margin against washout."""
+"""Limits on what is in the tanks and what leaves them."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from mpc.model.arrays import Flags, Floats, ratio
 from mpc.model.conditions import Conditions
-from mpc.optimize.balances import transport
 from mpc.optimize.collocation import Grid
 from mpc.optimize.draft import Draft, Unknowns
 
@@ -84,60 +83,3 @@ def limited_levels(grid: Grid, conditions: Conditions, nodes: Floats) -> Iterato
         names = conditions.channels.names[conditions.channels.groups[group]]
         limit = getattr(conditions, group)[at]
         yield Limited(names, level.reshape(len(level), -1), limit.reshape(len(level), -1))
-
-
-def washout_margin(draft: Draft, unknowns: Unknowns) -> None:
-    """μ(s̄, 0) >= margin + decay + (−M_ii − L_ii) / V for every biomass in every tank.
-
-    s̄ is all that the feeds could bring to each tank for it to grow on if it did not grow: the
-    paper's X̄ / y + S̄. A few microbes then multiply faster than they are lost, so they cannot wash
-    out. A law below Monod's is judged as Monod's.
-    """
-    if not draft.model.guards_washout:
-        return
-    builder, conditions, at = draft.builder, draft.situation.conditions, draft.grid.step_of_point
-    reactions, network = draft.situation.reactions, draft.model.network
-    living = np.flatnonzero(reactions.living)
-    mu_max, shape = reactions["mu_max"][living], unknowns.growth[:, living].shape
-
-    # Biomass that is held constant cannot wash out.
-    switches = draft.switches
-    turnover = switches.switchable.closed_turnover if switches else conditions.turnover
-    turnover = turnover - conditions.draws @ network.through_per_draw
-    loss = (conditions.washout_margin[:, None] + turnover / network.volume)[:, None]
-    applies = np.isfinite(loss) & ~reactions.holding[living]
-    rate = builder.variables(shape, mu_max, 0.0, mu_max)
-    needed = builder.rows(shape, low=np.where(applies, loss + reactions["decay"][living], 0.0)[at])
-    builder.add(needed, 1.0, rate)
-    per_water = applies / network.volume
-    per_draw = per_water[at][..., None] * network.through_per_draw.T
-    builder.add(needed[..., None], -per_draw, unknowns.draws[at][:, None, None])
-    if switches:
-        switchable = switches.switchable
-        opened = switchable.exchange + switchable.inflow_gain
-        for each in range(len(living)):
-            switches.add(needed[:, each], -per_water[:, each][:, switchable.ends] * opened, at)
-    if draft.soft:
-        builder.add(needed, 1.0, draft.slack(shape, mu_max))
-
-    # Contois's μ(s, 0) is mu_max for any s; Monod's is a cone in s.
-    cells = reactions.not_concave
-    if not cells.any():
-        return
-    reaction, tank = cells.nonzero()
-    food = reactions.potentials[reactions.consumes[reaction]]
-    food[np.arange(len(food)), reactions.biomass[reaction]] = 1 / reactions["yield"][cells]
-    total = (food * draft.scales.state.T[tank]).sum(axis=1)
-    scale = draft.scales.state.sum(axis=0)
-    np.maximum.at(scale, tank, total)
-    unreacted = builder.variables(unknowns.states.shape, scale)
-    switched = switches.unreacted_products(unreacted, scale) if switches else None
-    transport(draft, unreacted, unknowns.doses, switched)
-    rate = rate[:, cells[living]]
-    substrate = builder.variables(rate.shape, total)
-    blend = builder.equations(rate.shape)
-    builder.add(blend, -1.0, substrate)
-    builder.add(blend[:, None], food.T, unreacted[..., tank])
-    one = builder.variables(rate.shape, 1.0, 0.0, 1.0)
-    mu_max = reactions["mu_max"][cells]
-    builder.cones(rate, mu_max / reactions["half_saturation"][cells], substrate, mu_max, one)

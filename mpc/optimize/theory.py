@@ -1,7 +1,7 @@
 """Whether the paper's Theorem 1 and Corollary 1 promise that the steady relaxation is exact."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -145,11 +145,10 @@ def _groups(conditions: Conditions) -> Indices:
 def _fully_fed(model: Gradostat, conditions: Conditions, feeds: Floats) -> Iterator[Failure]:
     """What the proof takes from the paper's definition: that both species reach every tank."""
     network = model.network
-    backwards = replace(network, source=network.target, target=network.source)
     fed = (feeds > _NEAR * feeds[np.isfinite(feeds)].max(initial=0.0)) & (conditions.water_in > 0)
     fed |= model.reactions.held
     for species, name in enumerate(model.species):
-        reached = backwards.upstream_of(fed[species], conditions.flow[0], conditions.diffusion[0])
+        reached = network.downstream_of(fed[species], conditions.flow[0], conditions.diffusion[0])
         yield from _failing(model, "fully_fed", ~reached, f"not fully fed, as no {name} arrives")
 
 

@@ -9,7 +9,8 @@ from mpc.optimize.collocation import Grid
 from mpc.optimize.draft import Draft
 from mpc.optimize.problem import Growth, state_problem
 from mpc.optimize.reuse import reused, what_else
-from mpc.optimize.trajectory import Scales, rough_trajectory
+from mpc.optimize.rough import rough_trajectory
+from mpc.optimize.trajectory import Scales
 from mpc.workflows.planning import situation_of
 from tests.support.random_plants import config_from, random_plant
 

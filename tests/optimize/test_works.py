@@ -197,3 +197,32 @@ def test_a_works_of_any_make_up_runs_in_closed_loop(tmp_path, seed):
     summary = mpc.simulate(random_works(seed, tmp_path), steps=6).summary
     assert summary["failed_steps"] == 0
     assert summary["energy"] > 0 or summary["stock_change"] > 0
+
+
+def test_in_doubt_a_pump_with_a_least_flow_still_keeps_its_store_in(tmp_path):
+    config = works(tmp_path, stores__pit__must_take=True, feeders__pump__min_running=600)
+    plan = planned(config, soft=True, draw_caution=np.array([100.0, np.inf]))
+    assert plan.levels[:, 0].max() <= 90.01 and not plan.violations
+    assert set(plan.draws[:, 0].round()) == {0, 600}
+
+
+def test_an_engine_is_never_silently_planned_on_gas_that_is_not_there(tmp_path):
+    config = works(tmp_path, gas__users__engine__min=390)
+    with pytest.raises(mpc.InfeasibleError, match="short of what engine must take"):
+        mpc.plan(config)
+    assert "holder.level" in planned(config, soft=True).violations
+
+
+def test_a_mean_below_the_least_load_proves_nothing(tmp_path):
+    tank = {"volume": 1000, "water_in": 240, "food_in": 20}
+    config = works(
+        tmp_path, stores={}, feeders={}, tanks__a=tank, gas__users__engine__min_running=300
+    )
+    assert not mpc.steady(config).summary["gap_proven"]
+
+
+def test_a_pump_in_manual_has_the_first_call_on_a_low_store(tmp_path):
+    second = {"from": "pit", "to": "a", "min": 50, "max": 720}
+    manual = {"pump.flow.enable": 0, "pump.flow.actual": 700, "pit.level": 5}
+    result = mpc.Controller(works(tmp_path, feeders__second=second)).step(0.0, manual)
+    assert (result.outcome, result.setpoints["second.flow"]) == ("ok", 0)

@@ -9,12 +9,13 @@ from mpc.optimize.builder import Builder
 from mpc.optimize.collocation import Grid
 from mpc.optimize.draft import Draft
 from mpc.optimize.problem import Growth, Problem, state_problem
+from mpc.optimize.rough import rough_trajectory
 from mpc.optimize.situation import Situation
 from mpc.optimize.switching.bounds import switch_bounds
 from mpc.optimize.switching.rules import state_binaries
 from mpc.optimize.switching.switchable import Switchable
 from mpc.optimize.switching.switches import Switches
-from mpc.optimize.trajectory import Scales, Trajectory, rough_trajectory
+from mpc.optimize.trajectory import Scales, Trajectory
 
 
 def switched_program(
