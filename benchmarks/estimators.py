@@ -9,7 +9,7 @@ and use the same model and the same noise. A second table shows how the filter's
 import tempfile
 from collections import deque
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 
 import casadi as ca
 import numpy as np
@@ -128,14 +128,14 @@ def watched(config: Config, steps: int, horizon: MovingHorizon | None) -> list[n
     belief = kalman.start(rows[0][0], np.full(len(rows[0][1]), np.nan))
     results: list[list] = [[], []]
     for inputs, measured, truth in rows:
-        started = perf_counter()
+        started = process_time()
         prior = kalman.predict(belief, inputs, 1.0)
         belief = kalman.correct(prior, measured).belief
         errors = np.mean((belief.point[:2] / truth - 1) ** 2, axis=1)
-        results[0].append([*errors, perf_counter() - started])
+        results[0].append([*errors, process_time() - started])
         if horizon:
             errors = np.mean((horizon.update(prior, inputs, measured) / truth - 1) ** 2, axis=1)
-            results[1].append([*errors, perf_counter() - started])
+            results[1].append([*errors, process_time() - started])
     return [np.array(result) for result in results]
 
 
