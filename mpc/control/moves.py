@@ -108,8 +108,9 @@ class MoveCheck:
         return self.automatic & limited & np.isnan(flat(model, feeds, draws))
 
     def _level_rules(self) -> LevelRules | None:
-        limits = self._draw_limits(self.situation)
-        return limits and LevelRules(self.model, self.period, self.situation, limits, self.gas)
+        if (limits := self._draw_limits(self.situation)) is None:
+            return None
+        return LevelRules(self.model, self.period, self.situation, limits, self.gas)
 
     def _pumps(self, plan: Plan, step: int) -> Flags | None:
         run_time = self.situation.pump_run_time
