@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
-from mpc.model.arrays import Flags, Floats
+from mpc.model.arrays import Flags, Floats, Indices
 from mpc.model.draws import Draws
 from mpc.model.network import Network
 from mpc.model.reactions import Reactions
@@ -149,6 +150,22 @@ class Gradostat:
         """(draws,): each one's usual max, whatever narrows it today."""
         most = self.schedule.mean().draw_max[0]
         return np.where(most > 0, most, 1.0)
+
+    @cached_property
+    def twin_feeders(self) -> Indices:
+        """(2, pairs): feeders of one size, from one store into different tanks of one size."""
+        draws, volume = self.draws, self.network.volume
+        alike: dict[tuple[float, ...], list[int]] = {}
+        for at in np.flatnonzero(draws.is_feeder & (draws.store >= 0)).tolist():
+            make = draws.store[at], volume[draws.target[at]], self.draw_scale[at]
+            alike.setdefault(make, []).append(at)
+        pairs = [
+            (one, other)
+            for feeders in alike.values()
+            for one, other in combinations(feeders, 2)
+            if draws.target[one] != draws.target[other]
+        ]
+        return np.array(pairs, dtype=np.intp).reshape(-1, 2).T
 
     @cached_property
     def limits_daily_means(self) -> bool:

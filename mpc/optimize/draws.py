@@ -11,6 +11,8 @@ UNMET_DEMAND = 5.0
 # Moving a feeder, or a gas user, over its whole range within an hour costs this share of what
 # the plant earns in its best hour.
 _FEEDER_MOVE, _USER_MOVE = 1e-2, 1e-3
+# So does running one of two twin feeders at its max, and the other not at all, for an hour.
+_UNEVEN = 5e-2
 
 
 def decided_draws(draft: Draft) -> Indices:
@@ -31,7 +33,20 @@ def decided_draws(draft: Draft) -> Indices:
         builder.reward(-draft.worth[:, None] * price, unmet)
     if draft.grid.horizon:
         _moves(draft, flows)
+        _even_twins(draft, flows)
     return flows
+
+
+def _even_twins(draft: Draft, flows: Indices) -> None:
+    """Giving each of two like tanks its own feed gains a trifle, and nobody wants it."""
+    conditions, (one, other) = draft.situation.conditions, draft.model.twin_feeders
+    if not len(one):
+        return
+    both_free = conditions.draw_min < conditions.draw_max
+    both_free = both_free[:, one] & both_free[:, other]
+    cost = _UNEVEN * draft.gas_worth * draft.gas_scale * draft.worth[:, None] * both_free
+    root = np.sqrt(cost) / draft.model.draw_scale[one]
+    draft.builder.charge_square(root, flows[:, one], -root, flows[:, other], 0.0 * root)
 
 
 def _moves(draft: Draft, flows: Indices) -> None:

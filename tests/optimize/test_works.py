@@ -226,3 +226,11 @@ def test_a_pump_in_manual_has_the_first_call_on_a_low_store(tmp_path):
     manual = {"pump.flow.enable": 0, "pump.flow.actual": 700, "pit.level": 5}
     result = mpc.Controller(works(tmp_path, feeders__second=second)).step(0.0, manual)
     assert (result.outcome, result.setpoints["second.flow"]) == ("ok", 0)
+
+
+def test_twins_that_start_a_little_apart_are_fed_alike(tmp_path):
+    tanks = {x: {"volume": 500, "initial": {"food": food}} for x, food in (("a", 1), ("b", 1.1))}
+    pumps = {f"to_{x}": {"from": "pit", "to": x, "max": 360} for x in tanks}
+    last = np.array([130.0, 110.0, 0.0])
+    plan = planned(works(tmp_path, tanks=tanks, feeders=pumps), soft=True, last_draws=last)
+    assert plan.draws[2:, 0] == approx(plan.draws[2:, 1], abs=1.0)
