@@ -52,10 +52,6 @@ def test_a_pages_commands_work_in_their_order(page, checkout):
     for arguments in commands_of(page):
         if any(word.startswith("../shared") and not Path(word).exists() for word in arguments):
             pytest.skip("the Muscatine data is not beside the project")
-        if "export.csv" in arguments and not (checkout / "export.csv").exists():
-            # The reader's own log: here, one that the simulator wrote.
-            assert invoke(["simulate", "plant.yaml", "--steps", "60", "--out", "log"]) == 0
-            (checkout / "log" / "trajectory.csv").rename("export.csv")
         if arguments[0] in ("run", "plant"):
             _serve_briefly(arguments, checkout)
         else:
