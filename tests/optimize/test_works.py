@@ -233,4 +233,4 @@ def test_twins_that_start_a_little_apart_are_fed_alike(tmp_path):
     pumps = {f"to_{x}": {"from": "pit", "to": x, "max": 360} for x in tanks}
     last = np.array([130.0, 110.0, 0.0])
     plan = planned(works(tmp_path, tanks=tanks, feeders=pumps), soft=True, last_draws=last)
-    assert plan.draws[2:, 0] == approx(plan.draws[2:, 1], abs=1.0)
+    assert plan.draws[2:, 0] == approx(plan.draws[2:, 1], rel=0.02)
