@@ -152,3 +152,16 @@ def test_rain_explains_thin_sludge(must_take, explained):
 def test_a_misspelt_disturbance_gets_its_remedy():
     with pytest.raises(InputError, match="did you mean 'methanogenesis'"):
         souring(lambda data: data["estimator"].update(bounds={"methanogenisis": "30%"}))
+
+
+def test_a_store_is_learned_faster_after_a_delivery():
+    def miss(inflow):
+        watch = Watch(souring(), flows=bursts)
+        watch.run(6 * DAY)
+        hold, told = watch.estimator.hold, {"waste.inflow": inflow, "waste.substrate": 220 / 1.3}
+        watch.estimator.hold = lambda now, feeds: hold(now.with_channels(told), feeds)
+        watch.run(1)
+        del told["waste.inflow"]
+        return abs(watch.run(DAY // 3).strength[1] - 1.3)
+
+    assert miss(400) < miss(20) / 2

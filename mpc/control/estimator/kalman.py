@@ -222,7 +222,12 @@ class KalmanFilter:
         if layout.stores.size:
             # The bias fades, so the strengths must be free to take over what it explained.
             fading = abs(point[layout.bias].sum()) / sizes[layout.bias].sum()
-            drift[layout.strength] += min(fading, 1.0) * (drift[layout.strength] > 0)
+            # And each delivery is as little known as the first.
+            new = (
+                _FIRST_DOUBT["strength"] ** 2 * self.yardstick.renewed(inputs, duration) / duration
+            )
+            own = drift[layout.strength]
+            own[:] = np.sqrt((own + min(fading, 1.0)) ** 2 + new[:, None]) * (own > 0)
         half_walk = self._spread(drift * np.sqrt(duration / 2))
         covariance = transition @ (belief.covariance + half_walk) @ transition.mT + half_walk
 

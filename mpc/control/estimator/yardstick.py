@@ -8,6 +8,9 @@ from mpc.model.arrays import Floats, ratio
 from mpc.model.gradostat import Gradostat
 
 _DAYS_OF_SWELLING = 1.0
+# An inflow beyond so many times the usual is a delivery, and so much of the store's capacity
+# renews it: the level is not known here, and a store that is nearly empty changes most.
+_DELIVERY_FROM, _RENEWING = 3.0, 0.25
 
 
 class Yardstick:
@@ -15,6 +18,8 @@ class Yardstick:
         self._layout, self._reactions = layout, model.reactions.names
         self._base, self._pumped = layout.base_load(usual_inputs), layout.pumped_load(usual_inputs)
         self._all_pumped = self._pumped.sum(axis=2)
+        self._steady = _DELIVERY_FROM * usual_inputs[layout.inputs["inflow"]]
+        self._renewing = _RENEWING * model.stores.capacity[layout.stores]
         self._inflow = usual_inputs[layout.inputs["inflow"]] * model.stores.must_take[layout.stores]
         supplied = layout.supplied.astype(float)
         self._copies = supplied / supplied.sum(axis=1, keepdims=True)
@@ -46,6 +51,11 @@ class Yardstick:
     def strength(self, point: Floats) -> Floats:
         """The factor on the contents of each of the layout's stores."""
         return np.exp((point[self._layout.strength] * self._copies).sum(axis=1))
+
+    def renewed(self, inputs: Floats, duration: float) -> Floats:
+        """The share of each store that deliveries replace."""
+        delivered = np.maximum(inputs[self._layout.inputs["inflow"]] - self._steady, 0.0) * duration
+        return np.minimum(delivered / self._renewing, 1.0)
 
     def swelling(self, before: Floats, inputs: Floats, duration: float) -> Floats:
         """A belief's `swelling` after `duration`."""
