@@ -323,3 +323,19 @@ def test_cells_in_several_units_are_brought_to_one(table):
 def test_series_that_share_their_times_are_not_merged(table, text, cause):
     with pytest.raises((ValueError, InputError), match=cause):
         table(text).column("Flow")
+
+
+def test_days_of_the_month_are_not_taken_for_hours(table):
+    text = "Year,Month,Day,Gas\n" + "".join(f"2024,5,{day},5\n" for day in range(1, 32))
+    assert table(text).notes(["Gas"]) == []
+
+
+def test_the_gaps_between_lab_samples_get_no_note_but_a_dead_meter_does(table):
+    lab = {0: "1.5", 24: "<0.5", 48: "1.7"}
+    rows = (
+        f"{n},{lab.get(n, '')},{'' if n % 24 else 7},{5 if n < 20 else ''}\n" for n in range(72)
+    )
+    found = table("time (h),acids,ph,meter\n" + "".join(rows))
+    assert found.notes(["ph"]) == []
+    assert "skipped 1 of 72 cells" in found.notes(["acids"])[0]
+    assert "skipped 52 of 72 cells" in found.notes(["meter"])[0]

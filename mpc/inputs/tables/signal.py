@@ -11,7 +11,7 @@ from mpc.inputs.tables.cell_units import CellUnits, find_cell_units
 from mpc.inputs.tables.grid import Grid
 from mpc.inputs.tables.header_units import FileUnit, fuller
 from mpc.inputs.tables.quality import Flags
-from mpc.inputs.tables.source import Floats, Indices, quoted
+from mpc.inputs.tables.source import Floats, Indices, Mask, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,12 @@ class Signal:
         return {row: x.strip() for row, x in cells if row in skipped and re.search(r"\d", x)}
 
     def skipped_note(self) -> str | None:
-        skipped = self.rows[np.isnan(self.values())]
+        is_skipped = np.isnan(self.values())
+        if is_skipped.sum() > is_skipped.size / 2:
+            is_filled = self.grid.filled(self.column)[self.rows]
+            if _is_sampled(is_filled):
+                is_skipped &= is_filled
+        skipped = self.rows[is_skipped]
         if not skipped.size:
             return None
         row = int(skipped[0])
@@ -85,3 +90,9 @@ class Signal:
                 f"such as {quoted(cell)}; write only the number, with any unit in a row of its "
                 f"own, and check {self.grid.source.key('decimal')} if it is set"
             )
+
+
+def _is_sampled(is_filled: Mask) -> bool:
+    """Whether the cells stand apart, as a lab's do. Those of a meter that failed come in runs."""
+    apart = np.diff(np.flatnonzero(is_filled)) > 1
+    return bool(apart.any() and apart.mean() >= 1 / 3 and is_filled.mean() < 0.5)

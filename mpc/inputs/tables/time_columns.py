@@ -40,6 +40,10 @@ def is_time_part(name: str) -> bool:
     return any(keyword(name) in names for names in (*_DATE_PARTS, *_CLOCK_PARTS))
 
 
+def is_hour_name(name: str) -> bool:
+    return keyword(name) in _CLOCK_PARTS[0]
+
+
 def date_columns(grid: Grid) -> tuple[int, ...]:
     """The columns of year, month and day, unless a whole date comes before them."""
     parts = _named(grid, _DATE_PARTS)

@@ -11,7 +11,7 @@ from mpc.inputs.tables.dates import DAY, HOUR
 from mpc.inputs.tables.grid import Grid
 from mpc.inputs.tables.options import find_zone
 from mpc.inputs.tables.source import Floats, Indices, Mask
-from mpc.inputs.tables.time_columns import is_time_part
+from mpc.inputs.tables.time_columns import is_hour_name, is_time_part
 
 # Month, days and hours of the Sundays on which clocks go back: Europe, North America, Australasia.
 _CLOCKS_GO_BACK = ((10, range(25, 32), (1, 2, 3)), (11, range(1, 8), (1,)), (4, range(1, 8), (2,)))
@@ -42,7 +42,7 @@ def time_doubts(grid: Grid, columns: tuple[int, ...]) -> Iterator[str]:
     ):
         key = source.key("timezone")
         yield f"{source.path}: the times under {name!r} are taken as UTC; set {key}"
-    if len(columns) > 1 and is_time_part(grid.name(columns[-1])):
+    if len(columns) > 1 and is_hour_name(grid.name(columns[-1])):
         hours = set(map(str.strip, grid.blocks(columns[-1])[0].split("\n")))
         if "24" in hours and not hours & {"0", "00"}:
             yield (
