@@ -10,6 +10,7 @@ controller is tuned on the plant itself, on the very run that it is scored on.
 
 import argparse
 import copy
+import logging
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -25,6 +26,8 @@ from mpc.plants.protocol import Reading
 from mpc.telemetry.files import write_csv
 from mpc.workflows.fit import calibration, output
 from mpc.workflows.recording.recording import load_recording
+
+logging.basicConfig(force=True)  # Importing bsm2-python makes each line of any log print twice.
 
 SLUDGE = Path(__file__).parents[2] / "shared" / "data" / "dynsludge_bsm2.csv"
 HOURS, ROWS_AN_HOUR = 24, 4

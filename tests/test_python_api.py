@@ -1,6 +1,8 @@
 """The public functions give what their commands print."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -38,7 +40,9 @@ def test_fit_and_replay(tmp_path, capfd):
 
 def test_the_command_resumes_a_study(tmp_path, capfd):
     path, key = four_tanks(tmp_path), "simulator.factors.mu_max"
-    result = mpc.study(mpc.load_config(path), {key: [0.8, 1]}, steps=2, out=tmp_path, workers=1)
+    study = partial(mpc.study, mpc.load_config(path), {key: [0.8, 1]}, steps=2, out=tmp_path)
+    with ThreadPoolExecutor() as thread:  # As a web application would call it.
+        result = thread.submit(study, workers=1).result()
     again = printed(capfd, "study", path, "--vary", f"{key}=0.8,1", "--steps", 2, "--out", tmp_path)
     assert again == result.summary | {"resumed_runs": 2}
     with pytest.raises(mpc.InputError, match="seed"):

@@ -18,17 +18,22 @@ _SERVICES = (["run"], ["plant"])
 
 def main() -> None:
     """The entry point of the process."""
-    if sys.argv[1:2] in _SERVICES and hasattr(signal, "pthread_sigmask"):
+    is_service = sys.argv[1:2] in _SERVICES
+    if is_service and hasattr(signal, "pthread_sigmask"):
         # These wait until the service's Lifecycle takes them, instead of killing it as it loads.
         signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
     from mpc.cli import common
+    from mpc.telemetry.logs import EachOnce
 
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     with suppress(AttributeError):
         # A tank's name must not crash a terminal that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    logging.basicConfig(format="%(levelname)s: %(message)s", handlers=[common.StderrHandler()])
+    handler = common.StderrHandler()
+    if not is_service:
+        handler.addFilter(EachOnce())
+    logging.basicConfig(format="%(levelname)s: %(message)s", handlers=[handler])
     code = invoke(sys.argv[1:])
     # Native code may still flush a buffer at exit, and a reader may have gone away.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -1,4 +1,4 @@
-"""The daemon's log on stderr: a JSON object a line, or plain lines on a terminal."""
+"""The log on stderr. The daemon's is a JSON object a line, or plain lines on a terminal."""
 
 import json
 import logging
@@ -24,6 +24,20 @@ class JsonFormatter(logging.Formatter):
         if record.exc_info:
             line["traceback"] = self.formatException(record.exc_info)
         return json.dumps(line, default=str)
+
+
+class EachOnce(logging.Filter):
+    """For a run of thousands of steps, any of which may have the same thing to say."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        is_new = message not in self._said
+        self._said.add(message)
+        return is_new or bool(record.exc_info)
 
 
 def log_as_a_service() -> None:

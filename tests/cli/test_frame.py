@@ -43,6 +43,11 @@ def test_version(capfd):
     assert capfd.readouterr().out.startswith("gradostat 0.")
 
 
+def test_a_warning_that_each_step_repeats_is_shown_once():
+    body = "import logging; [logging.getLogger('mpc').warning('%s failed', x) for x in 'abab']"
+    assert python(with_command(body), "trial").stderr == "WARNING: a failed\nWARNING: b failed\n"
+
+
 def test_json_is_alone_on_stdout_whoever_else_prints():
     body = (
         "print('python'); os.write(1, b'raw'); ctypes.CDLL(None).printf(b'buffered'); "

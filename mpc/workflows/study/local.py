@@ -3,15 +3,17 @@
 The standard pools lose every job when one process crashes in native code. Here it costs one.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from mpc.telemetry.logs import EachOnce
 from mpc.workflows.study.jobs import Blobs, Job, RunResult, carry_out
 
 
@@ -57,12 +59,12 @@ def _start() -> tuple[Any, Any]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs,), daemon=True)
-    # Ctrl-C reaches every process of the terminal. Only this one is to act on it.
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
+    with ExitStack() as restoring:
+        # Ctrl-C reaches every process of the terminal. Only this one is to act on it.
+        with suppress(ValueError):  # Only the main thread may set that.
+            before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            restoring.callback(signal.signal, signal.SIGINT, before)
         process.start()
-    finally:
-        signal.signal(signal.SIGINT, before)
     theirs.close()
     return ours, process
 
@@ -82,6 +84,8 @@ def _end(pipe: Connection, process: Any) -> None:
 
 
 def _serve(pipe: Connection) -> None:
+    if logging.lastResort:
+        logging.lastResort.addFilter(EachOnce())
     with suppress(EOFError, OSError):
         blobs = pipe.recv()
         while True:
