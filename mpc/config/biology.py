@@ -8,7 +8,7 @@ import numpy as np
 
 from mpc.config.faults import Fault, Location
 from mpc.config.plant import FeedRange, Tank
-from mpc.config.reactions import GROWTH, Kinetics, Reaction
+from mpc.config.reactions import GROWTH, WHICH_REACTION, Kinetics, Reaction
 from mpc.config.schema import Settings
 from mpc.config.section import suggestion
 from mpc.config.species import CLASSIC
@@ -70,8 +70,7 @@ def reaction_faults(settings: Settings) -> Iterator[Fault]:
         yield Fault(("growth",), "a config has growth or reactions; write this as a reaction too")
     for name, tank in settings.tanks.items():
         if tank.growth and len(reactions) > 1:
-            remedy = "say which reaction this changes, as in `reactions: {NAME: {mu_max: ...}}`"
-            yield Fault(("tanks", name, "growth"), remedy)
+            yield Fault(("tanks", name, "growth"), WHICH_REACTION)
         for unknown in tank.reactions.keys() - reactions.keys():
             message = f"there is no such reaction; {suggestion(unknown, reactions)}"
             yield Fault(("tanks", name, "reactions", unknown), message)

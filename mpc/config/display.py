@@ -3,15 +3,14 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mpc.config.faults import Location
 from mpc.config.load import Config
 from mpc.config.section import at_location
 from mpc.config.signals import Role
 from mpc.inputs import units
-
-_NUMBER = re.compile(r"^\s*[-+−]?([€$£¥]?)[-+]?[\d. _']+(?:[eE][-+]?\d+)?\s*")
+from mpc.inputs.unit_names import unit_part
 
 
 class Unit(NamedTuple):
@@ -53,11 +52,6 @@ def plant_timezone(config: Config) -> str | None:
     return next(filter(None, zones), settings.series.zone if settings.series else None)
 
 
-def written_at(config: Config, location: Location) -> Any:
-    """What the file has there; None if it has nothing."""
-    return at_location(config.document.data, location)
-
-
 def _own_unit(config: Config, name: str, locations: Iterable[Location]) -> Unit | None:
     dimension = config.signals[name].dimension
     for text in _spellings(config, name, locations):
@@ -73,9 +67,9 @@ def _spellings(config: Config, name: str, locations: Iterable[Location]) -> Iter
     if settings.opcua and (tag := settings.opcua.tags.get(name)):
         yield tag.unit
     for location in locations:
-        written = written_at(config, location)
+        written = at_location(config.document.data, location)
         if isinstance(written, str):
-            yield _NUMBER.sub(r"\1", written)
+            yield unit_part(written)
         elif isinstance(written, dict) and "column" in written and "scale" not in written:
             yield written.get("unit")
             with suppress(ValueError):

@@ -20,7 +20,7 @@ def doubts(data: dict[str, Any], settings: BaseModel, table: Table | None) -> It
     for location, written in _leaves(data):
         if isinstance(written, str) and (doubt := _thousands_point(str(location[-1]), written)):
             yield Fault(location, doubt)
-    for location, value in _leaves(settings) if table else ():
+    for location, value in _leaves(settings):
         if table and isinstance(value, Column):
             yield from (Fault(location, doubt) for doubt in unit_doubts(value, table))
 

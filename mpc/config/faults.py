@@ -1,6 +1,6 @@
 """Faults as (place, message), and pydantic's errors put in those terms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -27,6 +27,13 @@ _REMEDIES = {
 class Fault(NamedTuple):
     location: Location
     message: str
+
+
+def unknown_names(
+    section: Location, names: Iterable[str], known: Collection[str], what: str = "signal for here"
+) -> Iterator[Fault]:
+    for name in sorted(set(names).difference(known)):
+        yield Fault((*section, name), f"this is no {what}; {suggestion(name, known)}")
 
 
 def schema_faults(

@@ -10,6 +10,7 @@ from mpc.model.laws import LAWS, NUMBERS
 
 GROWTH = "growth"
 """The name of the one reaction of a config that has `growth`."""
+WHICH_REACTION = "say which reaction this changes, as in `reactions: {NAME: {mu_max: ...}}`"
 
 _DIMENSIONS = {
     dimension.unit: dimension

@@ -60,7 +60,8 @@ def tank_faults(data: dict[str, Any]) -> Iterator[Fault]:
         if "water_out" in tank and (name in filled or "overflow" in tank):
             message = "with feeders or an overflow the outflow follows; give water_in, or neither"
             yield Fault(("tanks", name, "water_out"), message)
-        if sum(key in tank for key in WATER_KEYS) not in (1, name not in filled):
+        stated = sum(key in tank for key in WATER_KEYS)
+        if stated > 1 or not (stated or name in filled):
             yield Fault(
                 ("tanks", name),
                 "give exactly one of water_in, water_out and streams; "

@@ -18,10 +18,8 @@ Validate = Callable[[dict[str, Any]], tuple[Settings | None, list[Fault]]]
 # Each round can cut one level further up, and no key lies deeper than this.
 _ROUNDS = 8
 _MOST_FAULTS = 200
-_FEED_LIMITS = (
-    *("max", "equal", "cost", "limits", "substrate_supply", "biomass_supply", "store"),
-    *("objective", "track", "max_substrate", "max_substrate_out"),
-)
+_FEED_LIMITS = ("max", "equal", "cost", "limits", "store", "objective", "track")
+_LIMITS_OF_A_SPECIES = ("{}_supply", "max_{}", "max_{}_out")
 _PLANT_SECTIONS = ("growth", "reactions", "series", *SECTIONS_WITH_VALUES)
 
 
@@ -45,7 +43,8 @@ class Salvage:
         """For a fault of a tank's kinetics or feeds."""
         key = str(fault.location[-1])
         if key.endswith("_in"):
-            return self.lost(*_FEED_LIMITS)
+            of_species = (x.format(y) for x in _LIMITS_OF_A_SPECIES for y in self.settings.species)
+            return self.lost(*_FEED_LIMITS, *of_species)
         return self.lost(key, "growth", "law", "reactions") or any(
             cut[0] in ("tanks", "reactions") and len(cut) == 2 for cut in self.cuts
         )

@@ -1,10 +1,10 @@
 """What can be measured, and the check of each section that names such signals."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mpc.config.estimator import DEFAULT_BOUNDS, EVERY_METER
-from mpc.config.faults import Fault, Location
+from mpc.config.faults import Fault, unknown_names
 from mpc.config.log import log_dimension, refuse_flow_as_feed
 from mpc.config.section import suggestion
 from mpc.model.conditions import Channels
@@ -63,18 +63,18 @@ def estimation_faults(
     measured = measured_kinds(model)
     kinds = (*model.species, "biogas")
     estimator = settings.estimator
-    yield from _unknown(
+    yield from unknown_names(
         ("estimator", "noise"), estimator.noise.keys() - {EVERY_METER}, [*kinds, *measured]
     )
     guarded = [guard.signal for guard in settings.guards]
-    yield from _unknown(("estimator", "lab"), estimator.lab, [*measured, *guarded])
+    yield from unknown_names(("estimator", "lab"), estimator.lab, [*measured, *guarded])
     for section, own in (("drift", drift_keys(model)), ("bounds", disturbance_keys(model))):
         known = [*own, *own.values(), *DEFAULT_BOUNDS]
         for key in getattr(estimator, section).keys() - set(known):
             yield Fault(("estimator", section, key), f"unknown key; {suggestion(key, set(known))}")
     for name in DEFAULT_BOUNDS.keys() & settings.reactions.keys() - {"growth"}:
         yield Fault(("reactions", name), "the estimator has another use for this name; rename it")
-    yield from _unknown(("log", "columns"), settings.log.columns, signals)
+    yield from unknown_names(("log", "columns"), settings.log.columns, signals)
     for name, column in settings.log.columns.items():
         if name in signals and column.unit:
             signal = signals[name]._replace(
@@ -88,7 +88,7 @@ def _lab_faults(
     settings: "Settings", signals: "dict[str, Signal]", sampled: list[str]
 ) -> Iterator[Fault]:
     contents = [f"{store}.{species}" for store in settings.stores for species in settings.species]
-    yield from _unknown(("lab", "columns"), settings.lab_signals, [*sampled, *contents])
+    yield from unknown_names(("lab", "columns"), settings.lab_signals, [*sampled, *contents])
     for name, column in settings.lab.columns.items() if settings.lab else ():
         if settings.opcua and name in settings.opcua.tags:
             yield Fault(("lab", "columns", name), "this signal has a tag too; keep one of them")
@@ -102,10 +102,3 @@ def _unit_faults(section: str, name: str, signal: "Signal", unit: str) -> Iterat
         signal.factor_of(unit)
     except ValueError as error:
         yield Fault((section, "columns", name, "unit"), str(error))
-
-
-def _unknown(section: Location, names: Iterable[str], known: Collection[str]) -> Iterator[Fault]:
-    lookup = set(known)
-    for name in names:
-        if name not in lookup:
-            yield Fault((*section, name), f"this is no signal for here; {suggestion(name, known)}")

@@ -1,6 +1,6 @@
 """From the `simulator` section to the true plant, with what can be wrong with that section."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from mpc.config.channels import Source, build_schedule
 from mpc.config.estimator import EVERY_METER
-from mpc.config.faults import Fault, Location
-from mpc.config.reactions import Kinetics
+from mpc.config.faults import Fault, Location, unknown_names
+from mpc.config.reactions import WHICH_REACTION, Kinetics
 from mpc.config.schema import Settings
 from mpc.config.section import Value, suggestion
 from mpc.config.sensing import inflow_kinds, measured_kinds
@@ -61,11 +61,13 @@ def simulator_faults(
 ) -> Iterator[Fault]:
     section, kinds, reactions = settings.simulator, meter_kinds(model), model.reactions
     meters = [*dict.fromkeys([*model.species, "biogas", "feed", "flow", *kinds.values(), *kinds])]
-    yield from _unknown("lab", section.lab, kinds, "signal for here")
-    yield from _unknown("noise", section.noise.keys() - {EVERY_METER}, meters, "signal for here")
-    yield from _unknown("sensors", section.sensors or (), meters, "signal for here")
-    yield from _unknown("reactions", section.reactions, reactions.names, "reaction")
-    yield from _unknown("stores", section.stores, settings.stores, "store")
+    yield from unknown_names(("simulator", "lab"), section.lab, kinds)
+    yield from unknown_names(("simulator", "noise"), section.noise.keys() - {EVERY_METER}, meters)
+    yield from unknown_names(("simulator", "sensors"), section.sensors or (), meters)
+    yield from unknown_names(
+        ("simulator", "reactions"), section.reactions, reactions.names, "reaction"
+    )
+    yield from unknown_names(("simulator", "stores"), section.stores, settings.stores, "store")
     for at, upset in enumerate(section.upsets):
         for key, names, known in (
             ("reaction", [upset.reaction], reactions.names),
@@ -75,8 +77,7 @@ def simulator_faults(
                 message = f"the plant has no {name!r}; {suggestion(name, known)}"
                 yield Fault(("simulator", "upsets", at, key), message)
     if section.growth.stated and len(reactions) > 1:
-        remedy = "say which reaction this changes, as in `reactions: {NAME: {mu_max: ...}}`"
-        yield Fault(("simulator", "growth"), remedy)
+        yield Fault(("simulator", "growth"), WHICH_REACTION)
     else:
         yield from _law_faults(section, reactions)
     if section.stores:
@@ -142,8 +143,3 @@ def _law_faults(section: SimulatorSection, believed: Reactions) -> Iterator[Faul
         else:
             for key in (key for key in law.needs if not true[key][at].all()):
                 yield Fault((*location, key), "the true law needs this key; add it")
-
-
-def _unknown(key: str, names: Iterable[str], known: Collection[str], what: str) -> Iterator[Fault]:
-    for name in sorted(set(names).difference(known)):
-        yield Fault(("simulator", key, name), f"this is no {what}; {suggestion(name, known)}")

@@ -162,9 +162,14 @@ def is_plainly_spelt(unit: str) -> bool:
     )
 
 
+def unit_part(text: str) -> str:
+    """A quantity without its number: `mg/L` of `500 mg/L`, and `$/MWh` of `$80/MWh`."""
+    return re.sub(r"^\s*[-+−]?([€$£¥]?)[-+]?[\d. _']+(?:[eE][-+]?\d+)?\s*", r"\1", text)
+
+
 def currency_of(text: str) -> str | None:
     """The currency in a unit or a quantity, as it is written: `ct` of `8 ct/kWh`."""
-    unit = re.sub(r"^\s*[-+−]?([€$£¥]?)[-+]?[\d. _']+(?:[eE][-+]?\d+)?", r"\1", text)
+    unit = unit_part(text)
     try:
         powers(unit)
     except ValueError:

@@ -38,7 +38,6 @@ DENSITY = Dimension("density", "kg/m3")
 RATE = Dimension("rate", "1/d")
 MASS_FLOW = Dimension("mass flow", "kg/d")
 VOLUME_PER_MASS = Dimension("volume per mass", "m3/kg")
-CONCENTRATION_RATE = Dimension("concentration per time", "kg/m3/d")
 LOADING = Dimension("loading", "kg/m3/d")
 POWER = Dimension("power", "kW")
 ENERGY = Dimension("quantity of energy", "kWh")
@@ -60,7 +59,6 @@ _EXAMPLES = {
     RATE: "1/d or 1/h",
     MASS_FLOW: "kg/d, t/d or lb/d",
     VOLUME_PER_MASS: "m3/kg or L/g",
-    CONCENTRATION_RATE: "kg/m3/d or mg/L/h",
     LOADING: "kg/m3/d or lb/ft3/d",
     POWER: "kW or MW",
     ENERGY: "kWh, MWh or GJ",

@@ -76,8 +76,8 @@ SCF = CUBIC_FOOT * 491.67 / 519.67  # 32 °F and 60 °F, in degrees Rankine
         ("350 NL CH4/kg VS", u.VOLUME_PER_MASS, 0.35),
         ("0.2 / m3", u.PER_VOLUME, 0.2),
         ("50 / t", u.PER_MASS, 0.05),
-        ("1 mg/L/h", u.CONCENTRATION_RATE, 0.024),
-        ("2 kg/(m3·d)", u.CONCENTRATION_RATE, 2),
+        ("1 mg/L/h", u.LOADING, 0.024),
+        ("2 kg/(m3·d)", u.LOADING, 2),
     ],
 )
 def test_quantity_is_converted(text, dimension, expected):

@@ -34,6 +34,11 @@ class Grid:
     def width(self) -> int:
         return self.header.width
 
+    @property
+    def margin(self) -> int:
+        """How many blank columns a sheet has on its left."""
+        return next(c for c in range(self.width) if self.name(c) or self.kind(c) != "empty")
+
     def name(self, column: int) -> str:
         return self.header.names[column] if self.header.names else ""
 

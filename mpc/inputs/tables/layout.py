@@ -115,7 +115,7 @@ def _is_copy(grid: Grid, column: int) -> bool:
 
 
 def _wide(grid: Grid, columns: list[int], rows: Indices, first_number: int) -> list[Signal]:
-    margin = next(c for c in range(grid.width) if grid.name(c) or grid.kind(c) != "empty")
+    margin = grid.margin
     flags, title = wide_flags(grid, columns), unit_in_titles(grid.header.titles)
     signals = []
     for column in columns:

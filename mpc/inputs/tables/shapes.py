@@ -52,9 +52,8 @@ def side_by_side(grid: Grid) -> list[tuple[int, Grid]]:
     starts = [c for c in range(first + 2, grid.width - 1) if _starts_table(grid, c, first)]
     if not starts:
         return [(1, grid)]
-    margin = next(c for c in range(grid.width) if grid.name(c) or grid.kind(c) != "empty")
     return [
-        (max(start - margin, 0) + 1, grid.part(slice(start, end)))
+        (max(start - grid.margin, 0) + 1, grid.part(slice(start, end)))
         for start, end in pairwise([0, *starts, grid.width])
     ]
 
