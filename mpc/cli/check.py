@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mpc.cli import common
-from mpc.reports.pages.numbers import duration
+from mpc.reports.pages.numbers import counted, duration
 
 if TYPE_CHECKING:
     from mpc.config.load import Config
@@ -61,7 +61,7 @@ def check(
 
 
 def _counted(counts: dict[str, int]) -> str:
-    return ", ".join(f"{n} {thing}{'s' * (n != 1)}" for thing, n in counts.items() if n)
+    return ", ".join(counted(n, thing) for thing, n in counts.items() if n)
 
 
 def _facts(config: "Config") -> list[tuple[str, str]]:
@@ -80,7 +80,7 @@ def _facts(config: "Config") -> list[tuple[str, str]]:
         "guard": len(settings.guards),
     }
     facts = [("Plant", _counted(counts))]
-    if config.settings.control:
+    if settings.control:
         horizon, mode = config.horizon(), "active" if is_active(config) else "advisory"
         ahead = f"{horizon.edges[-1]:.4g} d ahead in {horizon.steps} steps"
         facts.append(("Control", f"{mode}, every {duration(horizon.period)}, {ahead}"))
@@ -124,7 +124,5 @@ def _print_tags(config: "Config", tags: "list[TagReport]") -> None:
         value = "-" if tag.quality == "bad" else f"{tag.value / size:.6g} {unit}"
         age = "-" if tag.age is None else "-" * (tag.age < 0) + duration(abs(tag.age))
         rows.append((tag.name, tag.data_type or "-", access, value, tag.quality, age, tag.node))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     print()
-    for row in rows:
-        print(common.printable("  ".join(map(str.ljust, row, widths)).rstrip()), flush=True)
+    common.print_table(rows)

@@ -4,7 +4,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -86,6 +86,12 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
     width = max((len(label) for label, _ in facts), default=0)
     for label, value in facts:
         print(printable(f"{label:<{width}}  {value}".replace("\xa0", " ")))
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(printable("  ".join(map(str.ljust, row, widths)).rstrip()), flush=True)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

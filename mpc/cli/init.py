@@ -1,5 +1,6 @@
 """`gradostat init`."""
 
+import json
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -33,7 +34,11 @@ def init(
     if schema:
         from mpc.config.json_schema import SCHEMA_PATH
 
-        print(SCHEMA_PATH.read_text(encoding="utf-8"), end="")
+        text = SCHEMA_PATH.read_text(encoding="utf-8")
+        if as_json:
+            common.print_json(json.loads(text))
+        else:
+            print(text, end="")
         return
     if list_examples:
         if as_json:

@@ -9,7 +9,7 @@ def plan(
     solver: common.SolverOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Solve once for the best feeds over the horizon."""
+    """Solve once for the best feeds and gas use over the horizon."""
     from mpc.cli.plan_output import solve_and_show
     from mpc.workflows import planning
 

@@ -7,8 +7,10 @@ from typing import Any
 from mpc.cli import common
 from mpc.config.load import Config
 from mpc.optimize.reading import EXACT
-from mpc.reports.pages.numbers import change, number
-from mpc.workflows.planning import PlanResult
+from mpc.reports.pages.numbers import amount, change, number
+from mpc.reports.plan_report import outcome_facts
+from mpc.telemetry.outline import PlantOutline
+from mpc.workflows.planning import PlanResult, plan_of
 
 _MOST_LISTED = 24
 
@@ -25,14 +27,50 @@ def solve_and_show(
         common.print_json(result.summary)
     else:
         report = [("Report", f"{out}/report.html")] if out else []
-        common.print_facts([*plan_facts(result.summary), *report])
+        common.print_facts([*_facts(config, result), *report])
 
 
-def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    error = summary["exactness_error"]
-    yield "Objective", number(summary["objective"], 7)
+def _facts(config: Config, result: PlanResult) -> Iterator[tuple[str, str]]:
+    """What to do, what comes of it, and then how sure that is."""
+    summary, outline = result.summary, PlantOutline.of(config)
     if "pipes" in summary:
         yield from _design_facts(summary)
+    yield from _at_most(list(_decisions(summary, outline)))
+    for fact in outcome_facts(outline, plan_of(result)):
+        yield fact.label, fact.text
+    for limit, excess in summary["violations"].items():
+        yield limit, f"cannot be kept, and is missed by {number(excess)}"
+    for supply, value in summary["supply_values"].items():
+        yield supply, f"one more kg is worth {number(round(value, 9))}"
+    if "stable" in summary:
+        yield "Equilibrium", "stable" if summary["stable"] else "not stable"
+        yield from _at_most(list(_steady_states(summary, outline)))
+    yield from _solver_facts(summary)
+
+
+def _decisions(summary: Mapping[str, Any], outline: PlantOutline) -> Iterator[tuple[str, str]]:
+    when = "" if "tanks" in summary else " in the first period"
+    for signal, value in (summary["feeds"] | summary["draws"]).items():
+        yield signal, amount(round(value, 7), outline.unit(signal), digits=4) + when
+    for pump, is_on in summary["pumps"].items():
+        yield pump, ("on" if is_on else "off") + when
+
+
+def _steady_states(summary: Mapping[str, Any], outline: PlantOutline) -> Iterator[tuple[str, str]]:
+    for name, tank in summary["tanks"].items():
+        each = (amount(tank[x], outline.unit(f"{name}.{x}"), digits=4) for x in outline.species)
+        yield name, ", ".join(map("{} {}".format, outline.species, each))
+
+
+def _at_most(lines: list[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    yield from lines[:_MOST_LISTED]
+    if len(lines) > _MOST_LISTED:
+        yield "…", f"{len(lines) - _MOST_LISTED} more with --json or --out"
+
+
+def _solver_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    error = summary["exactness_error"]
+    yield "Objective", number(summary["objective"], 7)
     if not summary["gap_proven"]:
         yield "Gap", f"about {summary['gap']:.3%}, by an estimate and not a proof"
     elif error <= EXACT and summary["gap"] <= EXACT:
@@ -43,34 +81,6 @@ def plan_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Relaxation", f"{verdict} (error {number(error, 3)}), with the bound {bound}"
         yield "Gap", f"this is proven to be within {summary['gap']:.3%} of the optimum"
     yield "Solver", f"{summary['solver']}, {summary['solve_seconds']:.2f} s"
-    if "stable" in summary:
-        yield "Equilibrium", "stable" if summary["stable"] else "not stable"
-    for supply, value in summary["supply_values"].items():
-        yield supply, f"one more kg is worth {number(round(value, 9))}"
-
-    for limit, excess in summary["violations"].items():
-        yield limit, f"cannot be kept, and is missed by {number(excess)}"
-
-    when = "" if "tanks" in summary else " in the first period"
-    details = [
-        *((feed, f"{number(round(x, 7))} kg/m3{when}") for feed, x in summary["feeds"].items()),
-        *((name, f"{_draw(name, x)}{when}") for name, x in summary["draws"].items()),
-        *((pump, f"{'on' if on else 'off'}{when}") for pump, on in summary["pumps"].items()),
-        *(
-            (
-                name,
-                ", ".join(f"{x} {number(tank[x])}" for x in tank if f"{x}_in" in tank) + " kg/m3",
-            )
-            for name, tank in summary.get("tanks", {}).items()
-        ),
-    ]
-    yield from details[:_MOST_LISTED]
-    if len(details) > _MOST_LISTED:
-        yield "…", f"{len(details) - _MOST_LISTED} more with --json or --out"
-
-
-def _draw(signal: str, value: float) -> str:
-    return f"{number(value)} kW" if signal.endswith(".power") else f"{number(value / 24)} m3/h"
 
 
 def _design_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

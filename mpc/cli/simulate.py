@@ -51,8 +51,7 @@ def simulate(
         common.print_json(result.summary)
     else:
         facts = [
-            (f.label, f"{f.value}  ({f.detail})")
-            for f in simulation_facts(result.summary, PlantOutline.of(config))
+            (f.label, f.text) for f in simulation_facts(result.summary, PlantOutline.of(config))
         ]
         facts += [(key.capitalize(), result.summary[key]) for key in ("sensors", "forecast")]
         facts.append(("Report", f"{out}/report.html"))

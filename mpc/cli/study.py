@@ -2,15 +2,12 @@
 
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mpc.cli import common
 from mpc.errors import InputError
-
-if TYPE_CHECKING:
-    from mpc.reports.pages.page import Table
 
 
 def study(
@@ -80,16 +77,10 @@ def study(
     if as_json:
         common.print_json(summary)
     else:
-        _print_table(study_table(summary))
+        table = study_table(summary)
+        common.print_table([table.header, *table.rows])
         print(common.printable(f"\nReport: {out}/report.html"))
     if left := summary["unfinished_runs"]:
         common.note(f"Stopped with {left:,} runs to go. The same command resumes the study.")
     if signal.SIGINT in stops or (summary["failed_runs"] and not stops):
         raise typer.Exit(1)
-
-
-def _print_table(table: "Table") -> None:
-    lines = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print(common.printable("  ".join(map(str.ljust, line, widths)).rstrip()))

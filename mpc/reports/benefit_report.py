@@ -9,9 +9,10 @@ from mpc.reports.figures import SOLVER
 from mpc.reports.pages.numbers import change, duration, money, number, unit_text
 from mpc.reports.pages.page import Fact, Notice, Section
 from mpc.reports.plant_drawing import draw_plant
-from mpc.reports.report import run_figures
 from mpc.reports.tables import equipment_means
-from mpc.telemetry.history import History, PlantOutline
+from mpc.reports.trajectory import run_figures
+from mpc.telemetry.history import History
+from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace
 
 Summary = Mapping[str, Any]

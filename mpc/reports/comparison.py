@@ -10,6 +10,7 @@ from mpc.config.display import Unit
 from mpc.reports.pages.numbers import (
     amount,
     change,
+    counted,
     energy,
     money,
     number,
@@ -38,7 +39,7 @@ def comparison_facts(summary: Summary, outline: PlantOutline, rival: str) -> Ite
         yield Fact(f"Set point of {signal}", amount(error, unit), detail)
     if any(user.energy for user in outline.users):
         ours, other = _both(summary, "energy")
-        starts = f"{_count(summary['starts'], 'start')}, against {summary['baseline_starts']:,}"
+        starts = f"{counted(summary['starts'], 'start')}, against {summary['baseline_starts']:,}"
         yield Fact("Energy", energy(ours), f"{change(ours, other)} on {theirs}; {starts}".strip())
     else:
         ours, other = _both(summary, "net_biogas")
@@ -138,11 +139,13 @@ def _health(summary: Summary, outline: PlantOutline, theirs: str) -> Iterator[Fa
         yield Fact(spoken_signal(state), amount(highest[state], unit), detail, tone)
     if over or other_over:
         detail = f"against {theirs} {other_over:,}"
-        yield Fact("Over a soft limit", _count(over, "step"), detail, "warning" if over else "good")
+        yield Fact(
+            "Over a soft limit", counted(over, "step"), detail, "warning" if over else "good"
+        )
     for limit, missed in summary.get("violations", {}).items():
         if limit.endswith((".min", ".max", ".demand")):
             detail = f"by up to {amount(missed['largest_excess'], _limit_unit(limit, outline))}"
-            yield Fact(f"Missed {limit}", _count(missed["steps"], "step"), detail, "warning")
+            yield Fact(f"Missed {limit}", counted(missed["steps"], "step"), detail, "warning")
     for store, refused in summary.get("refused", {}).items():
         if max(refused, other := summary["baseline_refused"][store]) >= 0.5:
             detail = f"against {theirs} {other:,.0f} m³"
@@ -166,7 +169,3 @@ def _both(summary: Summary, key: str) -> tuple[Any, Any]:
 def _tone(ours: float, other: float) -> Tone:
     margin = _ROUNDING * abs(other)
     return "good" if ours > other + margin else "warning" if ours < other - margin else ""
-
-
-def _count(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -16,7 +16,8 @@ from mpc.reports.plant_drawing import draw_plant
 from mpc.reports.tables import equipment_means, events_table, tanks_table
 from mpc.reports.takings import takings_facts, without_guesses
 from mpc.telemetry.files import write_csv
-from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.history import History
+from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace
 
 

@@ -12,8 +12,8 @@ from mpc.reports.pages.clock import Clock
 from mpc.reports.pages.numbers import duration, number
 from mpc.reports.pages.page import Fact, Notice, Page, Part, Section
 from mpc.reports.plant_drawing import draw_plant
-from mpc.reports.report import run_figures, write_trajectory
 from mpc.reports.tables import equipment_means, events_table, tanks_table
+from mpc.reports.trajectory import run_figures, write_trajectory
 from mpc.telemetry.files import write_json
 from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace

@@ -6,7 +6,8 @@ from mpc.model.arrays import Floats
 from mpc.reports.pages.clock import Clock
 from mpc.reports.pages.numbers import spoken, unit_text
 from mpc.reports.pages.page import Table
-from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.history import History
+from mpc.telemetry.outline import PlantOutline
 
 
 def mean(values: Floats) -> float:

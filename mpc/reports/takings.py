@@ -8,7 +8,8 @@ import numpy as np
 from mpc.model.arrays import Floats
 from mpc.reports.pages.numbers import duration, energy, money, number, unit_text
 from mpc.reports.pages.page import Fact
-from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.history import History
+from mpc.telemetry.outline import PlantOutline
 
 
 def without_guesses(history: History) -> History:

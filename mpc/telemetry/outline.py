@@ -11,6 +11,7 @@ from mpc.config.display import Unit, plant_timezone, shown_units
 from mpc.config.load import Config
 from mpc.config.species import CLASSIC
 from mpc.model.conditions import Conditions
+from mpc.model.stores import Stores
 
 
 class TankOutline(NamedTuple):
@@ -33,14 +34,9 @@ class PipeOutline(NamedTuple):
 
 
 class StoreOutline(NamedTuple):
-    """Plans keep its level between `least` and `most`."""
-
     name: str
     capacity: float
     kind: Literal["feed", "mass", "holder"] = "mass"
-    least: float = 0.0
-    most: float = 0.0
-    inflow: float = 0.0
 
     @property
     def signal(self) -> str:
@@ -57,16 +53,11 @@ class DrawOutline(NamedTuple):
     most: float
     energy: float = 0.0
     min_running: float = 0.0
-    start_cost: float = 0.0
 
     @property
     def price(self) -> str:
         """The channel of what a user earns, or a feeder costs."""
         return f"{self.name}.{'cost' if self.target else 'price'}"
-
-    @property
-    def volume_per_unit(self) -> float:
-        return 24 / self.energy if self.energy else 1.0
 
     @property
     def billed_per_unit(self) -> float:
@@ -130,7 +121,7 @@ class PlantOutline:
             model.biogas_unit,
             control.period if control else 1.0,
             model.species,
-            _stores(conditions),
+            _stores(model.stores),
             _draws(conditions),
             _guards(config),
             shown_units(config),
@@ -170,7 +161,7 @@ class PlantOutline:
             fields[key] = tuple(kind(**part) for part in parts)
         fields["units"] = {name: Unit(*unit) for name, unit in data.get("units", {}).items()}
         if capacity := fields.pop("store_capacity", None):
-            fields["stores"] = (StoreOutline("store", capacity, most=capacity),)
+            fields["stores"] = (StoreOutline("store", capacity),)
         return cls(**fields)
 
 
@@ -196,15 +187,11 @@ def _pipes(conditions: Conditions) -> tuple[PipeOutline, ...]:
     return tuple(map(PipeOutline._make, pipes))
 
 
-def _stores(conditions: Conditions) -> tuple[StoreOutline, ...]:
-    stores = conditions.network.stores
+def _stores(stores: Stores) -> tuple[StoreOutline, ...]:
     rows = zip(
         stores.names,
         stores.capacity.tolist(),
         np.select([stores.is_holder, stores.is_liquid], ["holder", "feed"], "mass").tolist(),
-        stores.least.tolist(),
-        stores.most.tolist(),
-        conditions.deliveries.mean(axis=0).tolist(),
         strict=True,
     )
     return tuple(map(StoreOutline._make, rows))
@@ -223,7 +210,6 @@ def _draws(conditions: Conditions) -> tuple[DrawOutline, ...]:
             float(conditions.draw_max[:, at].max()),
             float(draws.energy[at]),
             float(draws.min_running[at]),
-            float(draws.start_cost[at]),
         )
         for at, name in enumerate(draws.names)
     )

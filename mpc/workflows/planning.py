@@ -44,10 +44,15 @@ class PlanResult:
 
     def write(self, folder: str | Path) -> None:
         """Write plan.csv, summary.json and report.html."""
-        from mpc.reports.report import write_plan_report
+        from mpc.reports.plan_report import write_plan_report
 
         Path(folder).mkdir(parents=True, exist_ok=True)
         write_plan_report(self._config, self._plan, self.summary, Path(folder))
+
+
+def plan_of(result: PlanResult) -> Plan:
+    """For the command's output. It is no part of the public `PlanResult`."""
+    return result._plan
 
 
 def plan(config: Config) -> PlanResult:

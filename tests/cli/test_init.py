@@ -58,3 +58,7 @@ def test_series_are_what_their_script_writes(tmp_path):
     made = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
     assert len(made) >= 3
     assert made == {name: (ROOT / "configs" / name).read_text() for name in made}
+
+
+def test_schema_is_the_one_object_under_json(capfd):
+    assert "tanks" in result_of(capfd, "init", "--schema")["properties"]

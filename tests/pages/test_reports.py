@@ -12,7 +12,7 @@ from mpc.config.examples import example_path
 from mpc.config.load import load_config
 from mpc.optimize.planner import Planner
 from mpc.optimize.situation import Situation
-from mpc.reports.report import write_plan_report
+from mpc.reports.plan_report import write_plan_report
 from mpc.reports.status.page import StatusPage
 from mpc.reports.study_report import write_study_report
 from mpc.telemetry.history import History, PlantOutline, Row, row_of

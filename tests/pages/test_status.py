@@ -13,8 +13,11 @@ from mpc.config.load import load_config
 from mpc.control.loop import Loop
 from mpc.plants.simulated import SimulatedPlant
 from mpc.reports.pages.clock import Clock
+from mpc.reports.status.health import digester_gauges
+from mpc.reports.status.outlook import Outlook
 from mpc.reports.status.page import StatusPage
 from mpc.telemetry.history import History, PlantOutline, row_of
+from mpc.telemetry.outline import GuardOutline
 from tests.support.pages import assert_fits, browser, small_works  # noqa: F401
 
 MIDNIGHT = datetime(2026, 7, 1, tzinfo=ZoneInfo("America/Chicago")).timestamp()
@@ -77,6 +80,19 @@ def test_today_is_what_the_plant_earned_since_midnight(tmp_path):
 def test_a_limit_that_binds_is_named(tmp_path):
     text = text_of(page_of(*run(tmp_path, 1, max_acids="135 mg/L")[:3]))
     assert "Held back by acids in digester." in text
+
+
+def test_a_guard_does_not_stand_for_one_whose_name_holds_its_own(night):
+    outline, rows, record, _ = night
+    signals = "digester.ph", "post_digester.ph"
+    outline = replace(outline, guards=tuple(GuardOutline(x, "below", 6.8, ()) for x in signals))
+    last = replace(
+        rows[-1],
+        values=rows[-1].values | dict(zip(signals, (7.2, 6.9), strict=True)),
+        alarms={"guard": "post_digester.ph went below 6.8 and is 6.9, which stops pump"},
+    )
+    gauges = digester_gauges(Outlook(outline, History(rows=[last]), record.plan))
+    assert [gauge.tone for gauge in gauges[-2:]] == ["good", "bad"]
 
 
 def test_with_the_link_lost_nothing_is_guessed(night):

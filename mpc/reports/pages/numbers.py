@@ -37,6 +37,10 @@ def energy(kilowatt_hours: float) -> str:
     return f"{number(kilowatt_hours / 1000)} MWh"
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def spoken(name: str) -> str:
     """A config's name as it would start a sentence."""
     return "pH" if name == "ph" else (name[:1].upper() + name[1:]).replace("_", " ")

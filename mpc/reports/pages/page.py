@@ -24,6 +24,11 @@ class Fact(NamedTuple):
     detail: str = ""
     tone: Tone = ""
 
+    @property
+    def text(self) -> str:
+        """For the terminal."""
+        return f"{self.value}  ({self.detail})" if self.detail else self.value
+
 
 class Notice(NamedTuple):
     heading: str

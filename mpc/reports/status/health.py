@@ -71,7 +71,6 @@ def _guarded(outlook: Outlook) -> Iterator[Gauge]:
         value, when = _latest(outlook, signal)
         if outlook.last.outcome == "unreachable":
             value = np.nan
-        stands = signal in outlook.last.alarms.get("guard", "")
         is_past = value < threshold if guard.side == "below" else value > threshold
         stopped = " and ".join(guard.stop).replace("_", " ")
         detail = f"{guard.side.capitalize()} {outlook.amount(threshold, signal)}, {stopped} stops."
@@ -79,7 +78,7 @@ def _guarded(outlook: Outlook) -> Iterator[Gauge]:
             detail += f" Read at {when}."
         reach = max(np.nan_to_num(1.2 * abs(value - threshold)), 0.06 * abs(threshold), 1e-9)
         share = np.nan_to_num(0.5 + (value - threshold) / reach / 2)
-        tone = "bad" if stands else _tone(value, is_past, False)
+        tone = "bad" if outlook.guard_stands(signal) else _tone(value, is_past, False)
         yield Gauge(spoken_signal(signal), outlook.amount(value, signal), share, 0.5, detail, tone)
 
 

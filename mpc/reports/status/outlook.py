@@ -11,7 +11,8 @@ from mpc.model.arrays import Flags, Floats
 from mpc.optimize.situation import Plan
 from mpc.reports.pages.clock import Clock
 from mpc.reports.pages.numbers import amount
-from mpc.telemetry.history import History, PlantOutline, Row
+from mpc.telemetry.history import History, Row
+from mpc.telemetry.outline import PlantOutline
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,11 @@ class Outlook:
 
     def value(self, column: str) -> float:
         return self.last.values.get(column, nan)
+
+    def guard_stands(self, signal: str) -> bool:
+        """The alarm has a clause for each guard that stands, which opens with its signal."""
+        clauses = self.last.alarms.get("guard", "").split("; ")
+        return any(clause.startswith(f"{signal} ") for clause in clauses)
 
     def amount(self, value: float, signal: str, *, bare: bool = False) -> str:
         return amount(value, self.outline.unit(signal), bare=bare)

@@ -18,7 +18,8 @@ from mpc.reports.status.moves import moves_of
 from mpc.reports.status.outlook import Outlook
 from mpc.reports.tables import events_table
 from mpc.reports.takings import takings_facts, without_guesses
-from mpc.telemetry.history import History, PlantOutline
+from mpc.telemetry.history import History
+from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace, plan_trace
 
 REFRESH_SECONDS = 5

@@ -153,11 +153,8 @@ class Reasons:
             yield f"Held back by {' and '.join(found[:2])}."
 
     def _standing_guard(self, draw: DrawOutline) -> str:
-        if "guard" not in self._outlook.last.alarms:
-            return ""
-        signals = [guard.signal for guard in self._outline.guards if draw.name in guard.stop]
-        named = [signal for signal in signals if signal in self._outlook.last.alarms["guard"]]
-        return " and ".join(dict.fromkeys(named))
+        signals = (guard.signal for guard in self._outline.guards if draw.name in guard.stop)
+        return " and ".join(filter(self._outlook.guard_stands, dict.fromkeys(signals)))
 
     def _best_prices(self) -> tuple[str, Floats]:
         """The price channel of the user that can earn most, and its values."""

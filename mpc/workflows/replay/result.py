@@ -70,7 +70,7 @@ class Replay:
     def facts(self) -> Iterator[tuple[str, str]]:
         recording, summary = self.recording, self.summary()
         for fact in self._headline():
-            yield fact.label, f"{fact.value}  ({fact.detail})"
+            yield fact.label, fact.text
         yield from (("Note", f"{x.heading} {x.text}".strip()) for x in self._notices())
         yield "Log", f"{recording.span()}, scored from {recording.label(self.start)}"
         yield "Steps", f"{summary['steps']:,}, of which {summary['failed_steps']:,} failed"

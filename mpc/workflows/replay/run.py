@@ -24,7 +24,7 @@ from plant_sim import SimulationError
 
 
 def replay(
-    recording: Recording, start: float | None = None, on_step: Callable[[], object] | None = None
+    recording: Recording, start: float | None = None, on_step: Callable[[], object] = lambda: None
 ) -> Replay:
     """The estimator runs through the whole log, so that it has settled by `start`."""
     config, log = _as_run_then(recording.config), recording.log
@@ -36,11 +36,11 @@ def replay(
     if np.isnan(config.model.initial).any():
         first = max(first, int(log.sampled.argmax()))
     decides = bool(config.model.decision_signals or config.model.pumps.names)
-    result, watched = _watch(recording, start, first, decides, on_step or (lambda: None))
+    result, watched = _watch(recording, start, first, decides, on_step)
     if watched is None or not decides:
         return result
     try:
-        return _take_over(result, Past(recording, watched), on_step or (lambda: None))
+        return _take_over(result, Past(recording, watched), on_step)
     except SimulationError as error:
         raise GradostatError(f"the model cannot follow this log: {error}; run `fit`") from None
 

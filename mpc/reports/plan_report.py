@@ -1,6 +1,6 @@
-"""The files that a plan leaves behind, and the table that it shares with a simulation."""
+"""A plan's files, and its headline as the page and the terminal both show it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,74 +8,30 @@ from typing import Any
 import numpy as np
 
 from mpc.config.load import Config
-from mpc.inputs.units import SECONDS_PER_DAY
 from mpc.model.arrays import Floats, ratio
 from mpc.optimize.situation import Plan
-from mpc.reports.figures import SOLVER, Figures
-from mpc.reports.pages.clock import Clock
+from mpc.reports.figures import SOLVER
 from mpc.reports.pages.numbers import (
     amount,
     change,
+    counted,
     duration,
     energy,
     money,
     number,
     spoken_signal,
-    time_unit,
 )
 from mpc.reports.pages.page import Fact, Notice, Page, Part, Section, Table
 from mpc.reports.plant_drawing import draw_plant
 from mpc.reports.tables import tanks_table
-from mpc.telemetry.files import write_csv, write_json
+from mpc.reports.trajectory import run_figures, write_trajectory
+from mpc.telemetry.files import write_json
 from mpc.telemetry.outline import PlantOutline
-from mpc.telemetry.trace import Trace, plan_trace
+from mpc.telemetry.trace import plan_trace
 
 
-def write_trajectory(path: Path, outline: PlantOutline, trace: Trace, biogas: np.ndarray) -> None:
-    """A row for each step: its start, the states then, the feeds during it and the biogas made."""
-    history = trace.history
-    keys = (*outline.species, *(f"{species}_in" for species in outline.species))
-    names = [f"{tank.name}.{key}" for tank in outline.tanks for key in keys]
-    others = [f"{pipe.name}.on" for pipe in outline.pipes if pipe.kind == "pump"]
-    others += [draw.signal for draw in outline.draws]
-    others += [store.signal for store in outline.stores if store.signal in history]
-    table = np.column_stack(
-        [trace.starts, *map(history.column, names), biogas, *map(history.column, others)]
-    )
-    write_csv(path, ["time", *names, "biogas", *others], (row.tolist() for row in table))
-
-
-def run_figures(
-    outline: PlantOutline,
-    trace: Trace,
-    label: str,
-    solver: Sequence[Fact] = (),
-    rival: str = "baseline",
-) -> dict[str, Section]:
-    """By title, the plots of a trace in days: on the series' calendar, if it has one."""
-    name, size = time_unit(trace.ends[-1] - trace.starts[0])
-    figures = Figures(
-        outline, trace.scaled(1 / size), None, f"time ({name})", None, label, label, rival
-    )
-    if outline.origin is not None:
-        figures = replace(
-            figures,
-            past=trace.scaled(SECONDS_PER_DAY, outline.origin),
-            x_label=outline.timezone or "date",
-            clock=Clock.of_series(outline.origin, outline.timezone),
-        )
-    sections = {section.title: section for section in figures.sections()}
-    return sections | {SOLVER: replace(sections[SOLVER], facts=solver)}
-
-
-def write_plan_report(
-    config: Config,
-    plan: Plan,
-    summary: Mapping[str, Any],
-    folder: Path,
-    sections: Sequence[Section] = (),
-) -> None:
-    """Write plan.csv, summary.json and report.html. `sections` go after the network."""
+def write_plan_report(config: Config, plan: Plan, summary: Mapping[str, Any], folder: Path) -> None:
+    """Write plan.csv, summary.json and report.html."""
     outline = PlantOutline.of(config, plan.conditions)
     is_steady = len(plan.feeds) == 1 and np.allclose(*plan.states)
     trace = plan_trace(outline, replace(plan, levels=plan.levels[:0]) if is_steady else plan)
@@ -107,10 +63,11 @@ def write_plan_report(
         outline.name,
         f"{'The best steady state' if is_steady else span}.",
         [
-            *design_facts(summary, config.currency),
-            *_plan_facts(outline, plan, summary, float(biogas.sum() / days.sum())),
+            *_design_facts(summary, config.currency),
+            *outcome_facts(outline, plan),
+            *_stability_facts(summary),
         ],
-        [Section("Plant", [drawing, *tables]), *sections, *plots],
+        [Section("Plant", [drawing, *tables]), *plots],
         [
             Notice(f"{name} cannot be kept.", f"It is exceeded by up to {number(excess)}.")
             for name, excess in plan.violations.items()
@@ -118,12 +75,11 @@ def write_plan_report(
     ).write(folder / "report.html")
 
 
-def design_facts(summary: Mapping[str, Any], currency: str | None) -> Iterator[Fact]:
+def _design_facts(summary: Mapping[str, Any], currency: str | None) -> Iterator[Fact]:
     if "pipes" not in summary:
         return
     built = ", ".join(f"{source} → {target}" for source, target in summary["pipes"])
-    count = len(summary["pipes"])
-    yield Fact("Build", f"{count} pipe{'s' * (count != 1)}" if count else "nothing", built)
+    yield Fact("Build", counted(len(summary["pipes"]), "pipe") if built else "nothing", built)
     yield Fact("Cost", f"{number(summary['cost'])} {currency or ''}".strip())
     if (without := summary.get("baseline_objective")) is not None:
         ours = summary["objective"]
@@ -138,10 +94,8 @@ def design_facts(summary: Mapping[str, Any], currency: str | None) -> Iterator[F
         yield Fact("Gain", "–", "with nothing built the plant cannot keep its limits")
 
 
-def _plan_facts(
-    outline: PlantOutline, plan: Plan, summary: Mapping[str, Any], biogas_rate: float
-) -> Iterator[Fact]:
-    """Each as a mean over the plan."""
+def outcome_facts(outline: PlantOutline, plan: Plan) -> Iterator[Fact]:
+    """What the plan earns, makes and flares on a mean day, and how near it comes to a limit."""
     conditions, draws = plan.conditions, plan.conditions.network.draws
 
     def daily(rates: Floats) -> float:
@@ -150,10 +104,13 @@ def _plan_facts(
     if outline.users:
         earned = daily((plan.draws * conditions.draw_price) @ draws.billed_per_unit)
         yield Fact(
-            "Earned a day", money(earned, outline.currency), "before starts, and stock used up"
+            "Earned a day",
+            money(earned, outline.currency),
+            "without start costs or the change in stock",
         )
     if draws.energy.any():
         yield Fact("Energy a day", energy(24 * daily(plan.draws @ (draws.energy > 0))))
+    biogas_rate = daily(plan.biogas @ [tank.counted for tank in outline.tanks])
     yield Fact("Mean biogas", amount(biogas_rate, outline.unit("biogas"), digits=5))
     if outline.holder and plan.spills.size:
         yield Fact(
@@ -172,6 +129,9 @@ def _plan_facts(
         yield Fact(
             spoken_signal(state), amount(most, unit), f"at most; the limit is {amount(limit, unit)}"
         )
+
+
+def _stability_facts(summary: Mapping[str, Any]) -> Iterator[Fact]:
     if (stable := summary.get("stable")) is not None:
         yield Fact(
             "Equilibrium", "stable" if stable else "not stable", tone="good" if stable else "bad"

@@ -1,0 +1,54 @@
+"""A trace as a table and as plots, for a plan, a simulation and a replay alike."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mpc.inputs.units import SECONDS_PER_DAY
+from mpc.model.arrays import Floats
+from mpc.reports.figures import SOLVER, Figures
+from mpc.reports.pages.clock import Clock
+from mpc.reports.pages.numbers import time_unit
+from mpc.reports.pages.page import Fact, Section
+from mpc.telemetry.files import write_csv
+from mpc.telemetry.outline import PlantOutline
+from mpc.telemetry.trace import Trace
+
+
+def write_trajectory(path: Path, outline: PlantOutline, trace: Trace, biogas: Floats) -> None:
+    """A row for each step: its start, the states then, the feeds during it and the biogas made."""
+    history = trace.history
+    keys = (*outline.species, *(f"{species}_in" for species in outline.species))
+    names = [f"{tank.name}.{key}" for tank in outline.tanks for key in keys]
+    others = [f"{pipe.name}.on" for pipe in outline.pipes if pipe.kind == "pump"]
+    others += [draw.signal for draw in outline.draws]
+    others += [store.signal for store in outline.stores if store.signal in history]
+    table = np.column_stack(
+        [trace.starts, *map(history.column, names), biogas, *map(history.column, others)]
+    )
+    write_csv(path, ["time", *names, "biogas", *others], (row.tolist() for row in table))
+
+
+def run_figures(
+    outline: PlantOutline,
+    trace: Trace,
+    label: str,
+    solver: Sequence[Fact] = (),
+    rival: str = "baseline",
+) -> dict[str, Section]:
+    """By title, the plots of a trace in days: on the series' calendar, if it has one."""
+    name, size = time_unit(trace.ends[-1] - trace.starts[0])
+    figures = Figures(
+        outline, trace.scaled(1 / size), None, f"time ({name})", None, label, label, rival
+    )
+    if outline.origin is not None:
+        figures = replace(
+            figures,
+            past=trace.scaled(SECONDS_PER_DAY, outline.origin),
+            x_label=outline.timezone or "date",
+            clock=Clock.of_series(outline.origin, outline.timezone),
+        )
+    sections = {section.title: section for section in figures.sections()}
+    return sections | {SOLVER: replace(sections[SOLVER], facts=solver)}
