@@ -34,8 +34,8 @@ def test_fit_and_replay(tmp_path, capfd):
     written = fitted.write(tmp_path / "fit" / "ours.yaml")
     command = printed(capfd, "fit", path, log, "--until", 12, "--keep", "yield")
     assert fitted.summary.keys() == command.keys() - {"config", "report"}
-    ours, theirs = (mpc.load_config(each).model.kinetics for each in (written, command["config"]))
-    assert ours.mu_max == theirs.mu_max
+    ours, theirs = (mpc.load_config(each).model.reactions for each in (written, command["config"]))
+    assert ours["mu_max"] == theirs["mu_max"]
 
 
 def test_the_command_resumes_a_study(tmp_path, capfd):

@@ -46,7 +46,7 @@ def remarks(
 
 def _series_gaps(config: Config, series: Table, times: Floats) -> Iterator[str]:
     """Of each of the series' files that covers under half of the log."""
-    if config.settings.series and config.settings.series.repeat:
+    if config.settings.series and all(config.settings.series.repeats):
         return
     used = {series.heading(x)[0]: x for _, x in columns_used(config.document.data)}
     for path, reference in used.items():
