@@ -39,7 +39,8 @@ def _facts(config: Config, result: PlanResult) -> Iterator[tuple[str, str]]:
     for fact in outcome_facts(outline, plan_of(result)):
         yield fact.label, fact.text
     for limit, excess in summary["violations"].items():
-        yield limit, f"cannot be kept, and is missed by {number(excess)}"
+        missed = amount(excess, outline.limit_unit(limit))
+        yield limit, f"cannot be kept, and is missed by {missed}"
     for supply, value in summary["supply_values"].items():
         yield supply, f"one more kg is worth {number(round(value, 9))}"
     if "stable" in summary:

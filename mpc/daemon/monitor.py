@@ -10,10 +10,11 @@ from prometheus_client import generate_latest
 
 from mpc.control.supervisor import Outcome
 from mpc.daemon.lifecycle import Lifecycle
-from mpc.telemetry.history import History, PlantOutline, Row
+from mpc.telemetry.history import History, Row
 from mpc.telemetry.http import Response, Routes
 from mpc.telemetry.logs import event
 from mpc.telemetry.metrics import Metrics, Vitals
+from mpc.telemetry.outline import PlantOutline
 
 logger = logging.getLogger(__name__)
 step_logger = logging.getLogger("mpc.daemon.steps")

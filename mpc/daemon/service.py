@@ -19,11 +19,12 @@ from mpc.daemon.readiness import untagged_warnings
 from mpc.daemon.state_dir import claimed, default_state_dir
 from mpc.daemon.ticker import Ticker
 from mpc.errors import GradostatError
-from mpc.telemetry.history import PlantOutline, row_of
+from mpc.telemetry.history import row_of
 from mpc.telemetry.http import HttpServer
 from mpc.telemetry.journal import Journal
 from mpc.telemetry.logs import event
 from mpc.telemetry.metrics import Vitals
+from mpc.telemetry.outline import PlantOutline
 
 logger = logging.getLogger(__name__)
 

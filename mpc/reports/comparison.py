@@ -108,7 +108,7 @@ def comparison_table(summary: Summary, outline: PlantOutline, rival: str) -> Tab
         rows.append(row(f"Mean miss of {signal}", outline.unit(signal), "tracking_error", signal))
     for limit in summary.get("violations", {}) | summary.get("baseline_violations", {}):
         rows.append(row(f"Steps past {limit}", Unit(), "violations", limit, "steps"))
-        unit = _limit_unit(limit, outline)
+        unit = outline.limit_unit(limit)
         rows.append(row(f"Furthest past {limit}", unit, "violations", limit, "largest_excess"))
     return Table(f"Against the {rival.lower()}", ("", "Controller", rival), rows)
 
@@ -144,22 +144,13 @@ def _health(summary: Summary, outline: PlantOutline, theirs: str) -> Iterator[Fa
         )
     for limit, missed in summary.get("violations", {}).items():
         if limit.endswith((".min", ".max", ".demand")):
-            detail = f"by up to {amount(missed['largest_excess'], _limit_unit(limit, outline))}"
+            detail = f"by up to {amount(missed['largest_excess'], outline.limit_unit(limit))}"
             yield Fact(f"Missed {limit}", counted(missed["steps"], "step"), detail, "warning")
     for store, refused in summary.get("refused", {}).items():
         if max(refused, other := summary["baseline_refused"][store]) >= 0.5:
             detail = f"against {theirs} {other:,.0f} m³"
             tone = "warning" if refused > other else ""
             yield Fact(f"Turned away from {store}", f"{refused:,.0f} m³", detail, tone)
-
-
-def _limit_unit(limit: str, outline: PlantOutline) -> Unit:
-    key = limit.rpartition(".")[2]
-    if limit in outline.units:
-        return outline.units[limit]
-    if limit.startswith("water_supply."):
-        return Unit("m3/d")
-    return Unit({"min_retention": "d", "max_loading": "kg/m3/d"}.get(key, "kg/d"))
 
 
 def _both(summary: Summary, key: str) -> tuple[Any, Any]:

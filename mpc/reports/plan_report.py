@@ -69,7 +69,10 @@ def write_plan_report(config: Config, plan: Plan, summary: Mapping[str, Any], fo
         ],
         [Section("Plant", [drawing, *tables]), *plots],
         [
-            Notice(f"{name} cannot be kept.", f"It is exceeded by up to {number(excess)}.")
+            Notice(
+                f"{name} cannot be kept.",
+                f"It is missed by {amount(excess, outline.limit_unit(name))}.",
+            )
             for name, excess in plan.violations.items()
         ],
     ).write(folder / "report.html")

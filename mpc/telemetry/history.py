@@ -29,9 +29,6 @@ from mpc.model.conditions import WATER, Conditions
 from mpc.model.feed_limits import FeedLimits
 from mpc.model.gradostat import Gradostat
 from mpc.model.stores import HOLDER
-from mpc.telemetry.outline import PlantOutline
-
-__all__ = ["History", "PlantOutline", "Row", "aim_values", "feed_values", "named", "row_of"]
 
 _AIMS = ("max_state", "setpoints", "biogas_cap", "price", "draw_price", "demand", "deliveries")
 

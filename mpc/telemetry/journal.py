@@ -17,7 +17,8 @@ from typing import Any
 
 from mpc.control.record import StepRecord
 from mpc.errors import InputError
-from mpc.telemetry.history import History, PlantOutline, Row
+from mpc.telemetry.history import History, Row
+from mpc.telemetry.outline import PlantOutline
 
 logger = logging.getLogger(__name__)
 

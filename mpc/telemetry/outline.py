@@ -149,6 +149,15 @@ class PlantOutline:
         older = {"biogas": f"{self.biogas_unit}/d", "store.level": "kg", "price": "per m3"}
         return Unit(older.get(signal, "kg/m3"))
 
+    def limit_unit(self, limit: str) -> Unit:
+        """That of the amount by which a limit is missed."""
+        if limit in self.units:
+            return self.units[limit]
+        if limit.startswith("water_supply."):
+            return Unit("m3/d")
+        by_key = {"min_retention": "d", "max_loading": "kg/m3/d", "capacity": "m3"}
+        return Unit(by_key.get(limit.rpartition(".")[2], "kg/d"))
+
     def to_json(self) -> dict[str, Any]:
         parts = {key: [part._asdict() for part in getattr(self, key)] for key in _PARTS}
         return asdict(self) | {"version": 1} | parts

@@ -20,7 +20,8 @@ from mpc.model.conditions import WATER
 from mpc.plants.simulated import SimulatedPlant
 from mpc.plants.twin import Twin
 from mpc.reports.simulation_report import write_simulation_report
-from mpc.telemetry.history import History, PlantOutline, Row, aim_values, named, row_of
+from mpc.telemetry.history import History, Row, aim_values, named, row_of
+from mpc.telemetry.outline import PlantOutline
 from mpc.telemetry.trace import Trace
 from mpc.workflows.baseline import Baseline, SteadyFeeds
 from mpc.workflows.engine_alone import scheduled_earnings

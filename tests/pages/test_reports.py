@@ -15,7 +15,8 @@ from mpc.optimize.situation import Situation
 from mpc.reports.plan_report import write_plan_report
 from mpc.reports.status.page import StatusPage
 from mpc.reports.study_report import write_study_report
-from mpc.telemetry.history import History, PlantOutline, Row, row_of
+from mpc.telemetry.history import History, Row, row_of
+from mpc.telemetry.outline import PlantOutline
 from mpc.workflows.simulation import simulate
 from tests.support.daemon import CASES
 from tests.support.pages import assert_fits, browser, small_works  # noqa: F401

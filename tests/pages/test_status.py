@@ -16,8 +16,8 @@ from mpc.reports.pages.clock import Clock
 from mpc.reports.status.health import digester_gauges
 from mpc.reports.status.outlook import Outlook
 from mpc.reports.status.page import StatusPage
-from mpc.telemetry.history import History, PlantOutline, row_of
-from mpc.telemetry.outline import GuardOutline
+from mpc.telemetry.history import History, row_of
+from mpc.telemetry.outline import GuardOutline, PlantOutline
 from tests.support.pages import assert_fits, browser, small_works  # noqa: F401
 
 MIDNIGHT = datetime(2026, 7, 1, tzinfo=ZoneInfo("America/Chicago")).timestamp()
