@@ -6,7 +6,7 @@ import pytest
 from asyncua import ua
 
 from mpc.config.load import load_config
-from mpc.daemon.controller import Controller
+from mpc.daemon.controller import Deployment
 from mpc.plants.opcua.ages import Ages
 from tests.support.daemon import four_tanks, opcua_section
 
@@ -58,11 +58,11 @@ def test_the_daemon_keeps_the_age_of_its_lab_signals(rig, tmp_path):
     opcua["tags"] |= dict.fromkeys(names, "nsu=urn:plant;s=Level")
     path = four_tanks(tmp_path, opcua=opcua, estimator={"lab": {names[0]: 0}})
     rig.plc.inject("lagging")
-    controller = Controller(load_config(path), 1.0, lambda: None)
+    deployment = Deployment(load_config(path), 1.0, lambda: None)
     try:
-        controller.connect()
+        deployment.connect()
         rig.clock.days += 0.01
-        readings = controller.link.read()
+        readings = deployment.link.read()
     finally:
-        controller.close()
+        deployment.close()
     assert [readings[name].age for name in names] == pytest.approx([10 / 24, 0], abs=1e-9)
