@@ -6,7 +6,7 @@ could be. A soft limit on an estimated state always keeps a margin for that esti
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import expm1
+from math import expm1, log1p
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from mpc.optimize.situation import Plan
 _CALM_DAYS = 1.0
 # Doses swing from period to period, so "where it was" is a mean over about this many days.
 _MEMORY_DAYS = 1.0
+_FULL_EVIDENCE = -expm1(-1.0)  # What that many days give.
 _MARGIN_DEVIATIONS = 3.0
 _MOST_MARGIN = 0.5  # Of the limit.
 
@@ -36,6 +37,7 @@ class Caution:
         self._doubted = np.ones(model.network.size, dtype=bool)  # The tanks that may be sick.
         self._usual_doses = np.zeros(model.decided.shape)
         self._usual_draws = np.zeros(len(model.draws))
+        self._scheduled_draws = model.schedule.mean().draws[0]
         self._evidence = 0.0  # How much of its memory the mean has filled, from 0 to 1.
         self._margins: dict[str, float] = {}
 
@@ -72,6 +74,10 @@ class Caution:
         network, usual = self._model.network, self._usual_draws
         if not (self.unexplained and network.draws.is_feeder.any()):
             return None
+        if self._evidence < _FULL_EVIDENCE:
+            # A few hours may all be one burst, so the schedule stands in for the rest of the day.
+            seen = -log1p(-self._evidence)
+            usual = seen * usual + (1 - seen) * self._scheduled_draws
         forced = (network.drawn_from > 0) * network.stores.must_take
         sick = network.fed_by @ self._doubted
         room = forced * (network.fed_by @ (network.volume * ~self._doubted))[:, None]

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from mpc.control.caution import Caution
-from mpc.control.estimate import Disturbance, Estimate
+from mpc.control.controller import Controller
+from mpc.control.estimate import Disturbance, Estimate, Sample
+from mpc.control.estimator import Estimator
 from mpc.errors import InputError
+from mpc.plants.simulated import SimulatedPlant
 from mpc.telemetry.metrics import Metrics, Vitals
 from mpc.workflows.simulation import simulate
 from tests.support.doubt import FAULT_DAY, Trial, dropping, fading, starter, tracking
@@ -169,3 +172,37 @@ def test_the_plan_is_told_of_a_weak_store_and_of_uncertain_acids():
 def test_a_bound_is_a_share(tmp_path, bound, remedy):
     with pytest.raises(InputError, match=remedy):
         digester(tmp_path, estimator={"bounds": {"feed": str(bound)}})
+
+
+def test_a_meter_that_is_dead_from_the_start_is_an_alarm_and_no_feeder_rises():
+    config = souring()
+    controller, usual = Controller(config), config.model.schedule.mean().draws[0]
+    for hour in range(4):
+        result = controller.step(hour / 24, {"biogas": 0})
+        assert "biogas of digester (-100%" in result.alarms["unexplained"]
+        assert all([result.setpoints[name] for name in config.model.draws.signals] <= usual + 1e-3)
+
+
+def test_a_meter_that_comes_to_life_ends_the_doubt_and_has_misled_nothing():
+    trial = Trial(souring(lambda data: data["control"].update(period="6 h")), lambda day: day > 0.6)
+    assert trial.run(2.5).alarmed[:3].all() and not trial.alarmed[-1]
+    believed = trial.records[-1].estimate.state
+    assert believed[1::2] == pytest.approx(trial.plant.twin.state[1::2], rel=0.2)
+
+
+def test_an_initial_state_that_is_far_too_rich_does_not_make_the_gas_seem_missing():
+    def rich(data):
+        data["tanks"]["digester"]["initial"] |= {"substrate": 20, "acids": 5}
+
+    gas = SimulatedPlant(souring()).read()["biogas"].value
+    assert SimulatedPlant(souring(rich)).read()["biogas"].value > 4 * gas
+    assert not Estimator(souring(rich)).update(0.0, {"biogas": Sample(gas, 0.0)}).unexplained()
+
+
+def test_a_burst_in_the_first_hours_is_not_taken_for_the_usual():
+    config = souring()
+    now, caution = config.model.schedule.mean(), Caution(config.model, 1 / 24)
+    for _ in range(3):
+        caution.remember(now.with_groups(draws=now.draw_max), now.base[0])
+    caution.judge(believed(config, 0.9))
+    assert caution.draw_ceilings == pytest.approx((3 * now.draw_max[0] + 21 * now.draws[0]) / 24)

@@ -65,6 +65,8 @@ class Estimator:
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
         self._alone: Floats | None = None  # Where the model gets to with no correction.
+        self._missing = np.zeros(model.network.size + 1)  # By gas meter, as of its last sample.
+        self._alive = np.zeros(model.network.size + 1, dtype=bool)  # Whether it ever showed gas.
         self._intermediate = intermediates(model)
         self._time = 0.0
         self._reactions, self._activity = model.reactions, np.ones(model.reactions.speed.shape)
@@ -103,6 +105,11 @@ class Estimator:
                 self._lab_values[name] = sample.value
                 taken = sample.time - self._delays[name]
                 late.append((self._index[name], Sample(sample.value, taken)))
+        # A meter that has never shown anything would only teach the filter that all is dead.
+        meters = slice(self._layout.states, None)
+        gas = measured[meters].copy()
+        self._alive |= gas > 0
+        measured[meters][~self._alive] = np.nan
 
         with np.errstate(all="ignore"):
             if self._alone is not None and time > self._time + SAME_TIME:
@@ -122,6 +129,7 @@ class Estimator:
                 self._belief = None
                 self._history.clear()
                 correction = self._advance(time, inputs, measured, [])
+            self._compare_gas(correction, inputs, gas)
         self._belief, self._time = correction.belief, time
         return self._estimate(correction, measured)
 
@@ -134,6 +142,7 @@ class Estimator:
         return snapshot | {
             "time": self._time,
             "lab": dict(self._lab_values),
+            "alive": self._alive.tolist(),
             "arrays": {
                 name: b64encode(np.asarray(array, "<f8").tobytes()).decode()
                 for name, array in arrays.items()
@@ -167,7 +176,7 @@ class Estimator:
         )
         self._time, self._inputs = snapshot["time"], arrays.get("inputs")
         self._alone = arrays["alone"].reshape(point.shape) if "alone" in arrays else None
-        self._lab_values = dict(snapshot["lab"])
+        self._lab_values, self._alive[:] = dict(snapshot["lab"]), snapshot.get("alive", True)
         self._history.clear()
 
     def _advance(
@@ -238,6 +247,12 @@ class Estimator:
         belief = self._filter.first_belief(state, inputs, measured)
         return self._filter.correct(belief, measured)
 
+    def _compare_gas(self, step: Correction, inputs: Floats, gas: Floats) -> None:
+        shown = np.where(step.rejected[self._layout.states :], np.nan, gas)
+        if self._alone is not None and not np.isnan(shown).all():
+            missing = self._filter.missing_gas(self._alone, inputs, shown, step.belief.elapsed)
+            self._missing = np.where(np.isnan(shown), self._missing, missing)
+
     def _predict(self, belief: Belief, inputs: Floats, duration: float) -> Belief:
         return self._filter.predict(belief, inputs, duration) if duration > SAME_TIME else belief
 
@@ -253,6 +268,7 @@ class Estimator:
         # The planner has less to do when it is handed the very same reactions again.
         if activity.tobytes() != self._activity.tobytes():
             self._reactions, self._activity = model.reactions.with_activity(activity), activity
+        missing = np.maximum(self._missing[:-1], self._missing[-1])
         errors = zip(self._names, correction.errors.tolist(), strict=True)
         return Estimate(
             state=state,
@@ -266,7 +282,7 @@ class Estimator:
             prediction_errors={name: error for name, error in errors if error == error},
             outliers=tuple(self._names[at] for at in correction.rejected.nonzero()[0]),
             exact=exact[: state.size].reshape(state.shape),
-            disturbances=self._filter.disturbances(correction.belief),
+            disturbances=self._filter.disturbances(correction.belief, missing),
         )
 
 

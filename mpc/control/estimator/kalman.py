@@ -14,7 +14,7 @@ from mpc.control.estimator.propagator import Propagator
 from mpc.control.estimator.tuning import Tuning
 from mpc.control.estimator.typical import typical_gas, typical_state
 from mpc.control.estimator.yardstick import Yardstick
-from mpc.model.arrays import Flags, Floats
+from mpc.model.arrays import Flags, Floats, ratio
 from mpc.model.gradostat import Gradostat
 
 # By part of a point, as shares of its size: the doubt at the start, and the most it may grow to.
@@ -32,6 +32,8 @@ _SUSPICION = 3.0
 # A sick reaction is unsteady, and its gas no longer follows the model. For each e-fold that it is
 # off, it wanders this many times more, and the gas says as much less.
 _UNREST = 3.0
+# No rough start accounts for a meter that shows less than this share of the model's gas.
+_LEAST_GAS = 0.25
 _FLOOR = 1e-3  # Of what is typical.
 # Even an exact sensor is compared with a prediction that has an integration error.
 LEAST_NOISE = 0.003
@@ -90,9 +92,7 @@ class KalmanFilter:
         """What was measured, else the config's initial state, else the state at rest."""
         state = self.known_state(measured, self._model.initial)
         if np.isnan(state).any():
-            # Feeders run in bursts, so what they do just now says nothing of the tanks.
-            steady = self._usual_inputs if self.layout.stores.size else inputs
-            state = np.where(np.isnan(state), self.at_rest(steady, state), state)
+            state = np.where(np.isnan(state), self.at_rest(self._steady(inputs), state), state)
         return self.first_belief(state, inputs, measured)
 
     def known_state(self, measured: Floats, otherwise: Floats) -> Floats:
@@ -121,8 +121,25 @@ class KalmanFilter:
         strikes, scatter = np.zeros(len(measured)), np.ones(len(measured))
         return Belief(point, covariance, 0.0, sizes, strikes, scatter, np.ones(len(layout.stores)))
 
-    def disturbances(self, belief: Belief) -> tuple[Disturbance, ...]:
+    def missing_gas(self, alone: Floats, inputs: Floats, shown: Floats, elapsed: float) -> Floats:
+        """(meters,): the share of the uncorrected model's gas that each lacks, if most; else 0.
+
+        The filter can explain any lack by a loss of biomass, which no bound watches. `alone` may
+        have started far too high, so the gas must fall as short of the plant's at rest.
+        """
+        meters, floor = slice(self.layout.states, None), np.sum(self._gas_floor)
+        expected = self.expected(alone, elapsed)[meters]
+        if (shown + floor < _LEAST_GAS * expected).any():
+            rest = self.propagator.settled(alone[self.layout.state], self._steady(inputs))
+            expected = np.minimum(expected, self.expected(rest, 0.0)[meters])
+        return np.where(shown + floor < _LEAST_GAS * expected, 1 - ratio(shown, expected), 0.0)
+
+    def disturbances(
+        self, belief: Belief, missing: Floats | float = 0.0
+    ) -> tuple[Disturbance, ...]:
+        """`missing` is (tanks,): the share of its gas that each is known to lack."""
         shares = self.yardstick.shares(belief, self.propagator.gas(belief.point))
+        shares["biogas"] = np.where(missing > np.abs(shares["biogas"]), -missing, shares["biogas"])
         return tuple(
             Disturbance(kind, self.yardstick.places[kind], shares[kind], bound)
             for kind, bound in self._tuning.bounds.items()
@@ -250,6 +267,10 @@ class KalmanFilter:
         if self._tuning.mean_gas and elapsed:
             return self._made_rows.repeat(self.blocks.count, 0) / elapsed
         return self.propagator.gas_slopes(point)
+
+    def _steady(self, inputs: Floats) -> Floats:
+        """Feeders run in bursts, so what they do just now says nothing of the tanks."""
+        return self._usual_inputs if self.layout.stores.size else inputs
 
     def _states(self, signals: Floats) -> Floats:
         return signals[: self.layout.states].reshape(-1, self.layout.tanks)
