@@ -16,6 +16,7 @@ from mpc.optimize.situation import Situation
 # The time in which a level is brought back within its band. A shorter one would chase noise.
 _SETTLING = HOUR
 _START_SHARE = 0.75  # Of the holder's band. An engine that started lower would soon stop again.
+_STEADY_SHARE = 0.95  # Of its min_running: a mean this near it is a steady run, read a little low.
 
 
 class LevelRules:
@@ -44,7 +45,7 @@ class LevelRules:
     def corrected(self, wanted: Floats, pinned: Flags | bool = False) -> Floats:
         """`wanted`, changed only as far as the levels demand. A `pinned` user is never raised."""
         if (caution := self._situation.draw_caution) is not None:
-            wanted = np.minimum(wanted, caution)
+            wanted = np.minimum(wanted, caution * (caution >= self._limits.min_running))
         values = self._limits.nearest(wanted)
         for store in np.flatnonzero(self._stores.must_take).tolist():
             values = self._kept_from_overflowing(values, store)
@@ -75,11 +76,13 @@ class LevelRules:
         return ratio(sizes, sizes.sum(axis=0)) @ (self._inflow * (0.5 + self._fullness))
 
     def _no_more_than_lately(self, acting: Floats) -> Floats:
-        """A plan feeds in bursts, and a burst must not be left running."""
+        """A plan feeds in bursts, and a burst must not be left running, even at min_running."""
         recent = self._situation.recent_draws
         if recent is None or not len(recent):
             return acting
-        return np.where(self._users, acting, np.minimum(acting, recent.mean(axis=0)))
+        lately = recent.mean(axis=0)
+        lately[lately < _STEADY_SHARE * self._draws.min_running] = 0.0
+        return np.where(self._users, acting, np.minimum(acting, lately))
 
     def _running(self, acting: Floats) -> Flags:
         run_time = self._situation.draw_run_time
