@@ -63,8 +63,9 @@ class StoreGauge:
             surplus = net_inflow - (stores.capacity - before) / duration
             is_full = self.levels >= (1 - _NOTICEABLE) * stores.capacity
             self.spills = np.maximum(surplus, 0.0) * is_full
-        # A meter may rest at either end, whatever the flows are thought to be.
-        still = (measured == before) & (measured > stores.least) & (measured < stores.capacity)
+        # A meter may rest at an end for as long as the flows push it there.
+        pushed = np.where(net_inflow > 0, measured >= stores.capacity, measured <= stores.least)
+        still = (measured == before) & ~pushed
         self._unseen = (self._unseen + reckoned - before) * still
         self._time = time
 
