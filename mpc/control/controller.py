@@ -83,13 +83,15 @@ class _GivenPlant:
     """Shows what the caller gave, and accepts every write.
 
     A sensor may be left out of some steps. Left out for longer than the bridge, it has failed.
+    A switch stays as it was last given.
     """
 
     def __init__(self, config: Config) -> None:
         roles = {name: signal.role for name, signal in config.signals.items()}
         self._known = {name for name, role in roles.items() if role is not Role.HEARTBEAT}
-        sensed = (Role.STATE, Role.GAS, Role.STORE)
+        sensed = (Role.STATE, Role.GAS, Role.STORE, Role.GUARD)
         self._sensors = {n for n, role in roles.items() if role in sensed} - {*lab_delays(config)}
+        self._switches = {n for n, role in roles.items() if role in (Role.PERMIT, Role.ENABLE)}
         self._bridge = bridge_of(config)
         self._given_at: dict[str, float] = {}
         self._readings: dict[str, Reading] = {}
@@ -100,7 +102,8 @@ class _GivenPlant:
         for name, then in self._given_at.items():
             if time - then > self._bridge + SAME_TIME:
                 readings[name] = Reading(nan, "bad", detail=f"not given for {time - then:.3g} d")
-        self._readings = readings
+        held = {name: x for name, x in self._readings.items() if name in self._switches}
+        self._readings = held | readings
 
     def read(self) -> Mapping[str, Reading]:
         return self._readings

@@ -11,6 +11,7 @@ from mpc.daemon.inspection import inspect
 from mpc.plants.simulated import SimulatedPlant
 from tests.support.daemon import FEEDS, STATES, four_tanks, opcua_section
 from tests.support.ports import free_endpoint
+from tests.support.works import HOUR, small_works
 
 READINGS = dict.fromkeys(STATES, 0.8)
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -127,3 +128,20 @@ def test_a_learned_daily_pattern_follows_the_local_clock(tmp_path):
     local_midnight = 7 - 1 / 24
     ahead = forecaster.conditions(local_midnight, {"t1.water_in": 2})
     assert ahead.channel("t1.water_in").argmax() == 8
+
+
+def test_a_guard_whose_signal_stops_arriving_is_an_alarm(tmp_path):
+    controller = mpc.Controller(
+        mpc.load_config(small_works(tmp_path, supervisor={"bridge": "1 h"}))
+    )
+    assert not controller.step(0, {"digester.ph": 7.2}).alarms
+    assert not controller.step(HOUR, {}).alarms
+    assert "cannot be read" in controller.step(2 * HOUR, {}).alarms["guard"]
+
+
+@pytest.mark.parametrize("switch", ["permit", f"{FEEDS[0]}.enable"])
+def test_a_switch_stays_as_it_was_last_given(tmp_path, switch):
+    controller = mpc.Controller(mpc.load_config(four_tanks(tmp_path)))
+    given = [{switch: 0}, {}, {switch: 1}, {}]
+    results = [controller.step(day, READINGS | each) for day, each in enumerate(given)]
+    assert [FEEDS[0] in result.setpoints for result in results] == [False, False, True, True]
