@@ -258,7 +258,7 @@ def _of_plan(model: Gradostat, record: StepRecord) -> Iterator[Metric]:
     if (plan := record.plan) is None:
         return
     yield _single("exactness_error", "E at the relaxed optimum.", plan.exactness_error)
-    yield _single("gap_ratio", "The plan's gap to its proven bound.", plan.gap)
+    yield _single("gap_ratio", "The plan's gap to its bound; an estimate with feeders.", plan.gap)
     yield _single("objective", "What the plan achieves over its horizon.", plan.objective)
     yield _single("limits_violated", "How many soft limits the plan exceeds.", len(plan.violations))
     channels, now = plan.conditions.channels, plan.conditions.values[0]

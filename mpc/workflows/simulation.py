@@ -102,6 +102,7 @@ class _Run:
         self._history = History()
         self._solvers: Counter[str] = Counter()
         self._fallbacks = self._repairs = 0
+        self._proven = True
         self._failures: Counter[str] = Counter()
         model = config.model
         self._has_aim = model.limited_states.copy()
@@ -150,6 +151,7 @@ class _Run:
         figures |= {
             "max_exactness_error": _largest(history.column("exactness_error")),
             "max_gap": _largest(history.column("gap")),
+            "gap_proven": self._proven,
             "median_step_seconds": median(history.column("step_seconds").tolist()),
             "solver": next(iter(self._solvers.most_common()), [None])[0],
             "solver_fallbacks": self._fallbacks,
@@ -208,6 +210,7 @@ class _Run:
             self._solvers[plan.solver] += 1
             self._fallbacks += plan.fell_back
             self._repairs += plan.repaired
+            self._proven &= plan.proven
 
 
 def _true_state(twin: Twin) -> dict[str, float]:

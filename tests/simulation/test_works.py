@@ -15,6 +15,7 @@ from mpc.plants.simulated import SimulatedPlant
 from mpc.workflows.baseline import Baseline, SteadyFeeds
 from mpc.workflows.engine_alone import scheduled_earnings
 from mpc.workflows.simulation import simulate
+from tests.support.works import small_works
 
 HOUR = 1 / 24
 
@@ -99,3 +100,20 @@ def test_the_baseline_pulses_a_pump_that_cannot_run_slowly_enough():
     assert np.unique(flows)[:2] == approx([0, 0.3])
     assert np.sum(flows, axis=0) == approx([30, 30], rel=0.1)
     assert not twin.refused.any()
+
+
+def test_the_biomass_that_is_fed_is_no_loading_and_a_feeders_gap_is_not_proven(tmp_path):
+    # The sludge brings 2 kg of food a day for each m3 of the tank, and 1 kg of biomass.
+    path = small_works(
+        tmp_path,
+        stores={"sludge": {"contents": {"biomass": 15}}},
+        tanks={"digester": {"max_loading": 2.5}},
+        feeders={
+            "sludge_pump": {"min": 200, "max": 200},
+            "waste_pump": {"max": 0, "min_running": 0},
+        },
+        control={"period": "6 h"},
+    )
+    summary = simulate(load_config(path), 5).summary
+    assert (summary["failed_steps"], summary["violations"]) == (0, {})
+    assert summary["gap_proven"] is False
