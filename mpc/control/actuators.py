@@ -56,6 +56,7 @@ class Actuators:
                 # A flow meter errs by a share of its span, however little has been asked so far.
                 self._setpoints[name].min_running = float(least)
                 self._setpoints[name].largest = float(span)
+                self._setpoints[name].can_trip = True
         self._running_since: dict[str, float] = {}
         self._expected: dict[str, float] = {}
         self._expected_until = -inf
@@ -73,7 +74,9 @@ class Actuators:
         strays = {}
         for (name, setpoint), is_ours in zip(self._setpoints.items(), ours, strict=True):
             setpoint.read_back(time, values, doubted, expected.get(name) if is_ours else None)
-            if setpoint.strays:
+            if is_ours and setpoint.trial:
+                strays[name] = "it does not run when asked, so the plan does without it"
+            elif setpoint.strays:
                 written, acting = (
                     self._wording(name, x) for x in (expected[name], setpoint.acting)
                 )
@@ -116,6 +119,11 @@ class Actuators:
     @property
     def blind(self) -> Flags:
         return np.array([setpoint.blind for setpoint in self._setpoints.values()], dtype=bool)
+
+    @property
+    def trials(self) -> Floats:
+        """What to ask of each draw that has tripped, to see it come back. 0 for all else."""
+        return np.array([setpoint.trial for setpoint in self._setpoints.values()])
 
     @property
     def jumped(self) -> bool:
@@ -177,6 +185,7 @@ class Actuators:
         return {
             "running_since": self._running_since
             | {n: t for n, t in since.items() if t is not None},
+            "stalls": {name: each.stalls for name, each in self._setpoints.items() if each.stalls},
             "expected": dict(self._expected),
             "expected_until": self._expected_until if self._expected else None,
             "setpoints": {
@@ -191,6 +200,7 @@ class Actuators:
         self._running_since = {pump: since[pump] for pump in self._pumps if pump in since}
         for name, setpoint in self._setpoints.items():
             setpoint.running_since = since.get(name)
+            setpoint.stalls = snapshot.get("stalls", {}).get(name, 0)
         if expected := snapshot.get("expected"):
             self._expected, self._expected_until = dict(expected), snapshot["expected_until"]
         for name, (moved_at, largest, strays) in snapshot.get("setpoints", {}).items():

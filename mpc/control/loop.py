@@ -143,7 +143,7 @@ class Loop:
         estimate = self._estimate(step, measured)
         self._gauge_levels(step, measured)
         check = self._pose(step, switches, conditions, estimate)
-        plan, move = self._plan(step, measured, check)
+        plan, move = self._plan(step, measured, check.for_plan())
         seconds = perf_counter() - started
         if (
             self._supervisor.active
@@ -301,7 +301,9 @@ class Loop:
         acting = self._acting(conditions)
         situation = with_resting(model, situation, actuators.resting(step.time))
         situation = with_given(model, self._period, situation, ~switches.automatic, acting)
-        return MoveCheck(model, self._period, situation, switches.automatic, self._gas)
+        return MoveCheck(
+            model, self._period, situation, switches.automatic, self._gas, actuators.trials
+        )
 
     def _plan(
         self, step: _Step, measured: Measurements, check: MoveCheck
@@ -310,7 +312,7 @@ class Loop:
             return None, None
         try:
             self._require_data(measured, check)
-            plan = self._caution.without_margins(self._planner.plan(check.situation))
+            plan = self._caution.without_margins(self._solve(check.situation))
             move = check.first_of(plan)
         except StepFailed as error:
             step.fail(error.outcome, Alarm.NO_PLAN, str(error))
@@ -323,6 +325,16 @@ class Loop:
             step.warn(Alarm.LIMIT, {k: f"exceeded by {v:.3g}" for k, v in plan.violations.items()})
             return plan, move
         return None, None
+
+    def _solve(self, situation: Situation) -> Plan:
+        """Whatever goes wrong within the planner is a failed solve."""
+        try:
+            return self._planner.plan(situation)
+        except (StepFailed, InfeasibleError, SolverError):
+            raise
+        except Exception as error:
+            logger.exception("The solver raised")
+            raise SolverError(f"the solver raised {type(error).__name__}: {error}") from error
 
     def _require_data(self, measured: Measurements, check: MoveCheck) -> None:
         lost = list(measured.lost)

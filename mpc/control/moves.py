@@ -40,7 +40,8 @@ class MoveCheck:
     """The limits as they stand in one period. `automatic` marks the decisions not in manual.
 
     `gas` is what the tanks are believed to make a day. Each method that gives a move raises
-    StepFailed if none is admitted.
+    StepFailed if none is admitted. `trials` are above 0 for the draws that have tripped: a plan
+    does without those, but they are still asked for that much, or nothing would show them mended.
     """
 
     model: Gradostat
@@ -48,6 +49,13 @@ class MoveCheck:
     situation: Situation
     automatic: Flags
     gas: float
+    trials: Floats | float = 0.0
+
+    def for_plan(self) -> "MoveCheck":
+        """What a plan must keep to: the draws that have tripped stand still."""
+        tripped = self._tripped
+        situation = with_given(self.model, self.period, self.situation, tripped, 0.0 * tripped)
+        return replace(self, situation=situation)
 
     def first_of(self, plan: Plan) -> Move:
         planned = flat(self.model, plan.feeds, plan.draws)
@@ -72,7 +80,9 @@ class MoveCheck:
         check = replace(
             self, gas=float(np.fmax(self.gas, plan.biogas[0] @ self.model.objective.counted))
         )
-        return check._nearest(move.values, self.automatic, move.pumps)
+        return check._nearest(
+            check._with_trials(move.values, move.pumps), self.automatic, move.pumps
+        )
 
     def later_of(self, plan: Plan, age: float) -> Move:
         """What a plan made `age` days ago has for now, within today's limits and levels."""
@@ -106,6 +116,18 @@ class MoveCheck:
         limited = np.isfinite(max_moves(model, self.situation.conditions))
         draws_of(model, limited)[self.situation.conditions.draw_max[0] == 0] = False  # Stopped.
         return self.automatic & limited & np.isnan(flat(model, feeds, draws))
+
+    @property
+    def _tripped(self) -> Flags:
+        return self.automatic & (np.asarray(self.trials) > 0)
+
+    def _with_trials(self, planned: Floats, pumps: Flags | None) -> Floats:
+        """The levels may call for more than a trial, in case it is only a meter that has failed."""
+        if not ((tripped := self._tripped).any() and (rules := self._level_rules())):
+            return planned
+        wanted = np.where(tripped, self.trials, planned)
+        draws_of(self.model, wanted)[:] = rules.corrected(draws_of(self.model, wanted))
+        return self._nearest(np.where(tripped, wanted, planned), tripped, pumps).values
 
     def _level_rules(self) -> LevelRules | None:
         if (limits := self._draw_limits(self.situation)) is None:

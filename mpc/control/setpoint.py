@@ -10,6 +10,7 @@ from mpc.model.schedule import SAME_TIME
 _EARLY = 0.1
 _AT_REST = 0.1  # The share of its min_running below which a read-back is the meter's noise.
 _ROUNDED_UP = 1.001  # A tag may hold min_running as a little more.
+_CONFIRMED_STALLS, _LASTING_STALLS = 2, 3
 
 
 @dataclass(eq=False)
@@ -20,6 +21,7 @@ class Setpoint:
     period: float
     tolerance: float
     min_running: float = 0.0
+    can_trip: bool = False
     acting: float = nan
     start: float = nan
     """Where the next move starts from; NaN if that is unknown."""
@@ -32,6 +34,8 @@ class Setpoint:
     largest: float = 0.0
     strays: int = 0
     """In how many steps in a row the plant did not show what was written."""
+    stalls: int = 0
+    """How often it was asked to run and stood still, since it was last seen to run."""
     next_move: float = -inf
     """The time from which it has a period's move again."""
     running_since: float | None = None
@@ -60,6 +64,11 @@ class Setpoint:
         self.jumped = self.differs(self.acting, thought)
         strayed = written is not None and self.jumped
         self.strays = self.strays + 1 if strayed else 0
+        if self.can_trip and self.shown and not self.differs(self.acting, 0.0):
+            self.stalls += strayed
+        else:
+            self.jumped |= self.stalls >= _CONFIRMED_STALLS
+            self.stalls = 0
         confirmed = self.strays > 1 or (len(shown) == 2 and not self.differs(*shown))
         self._disputed = strayed and not confirmed
         if written is None:
@@ -74,6 +83,12 @@ class Setpoint:
         if not isnan(self.start):
             self._switch(time, self.start > 0)
 
+    @property
+    def trial(self) -> float:
+        """Once it has tripped, the least to ask of it that would show it running again; else 0."""
+        least = max(self.min_running, 2 * self.tolerance * self.largest)
+        return least if self.stalls >= _LASTING_STALLS else 0.0
+
     def differs(self, one: float, other: float) -> bool:
         return abs(one - other) > self.tolerance * self.largest + 1e-9
 
@@ -82,7 +97,9 @@ class Setpoint:
         return self._disputed or not self._is_due(time)
 
     def wrote(self, time: float, value: float) -> None:
-        self.acting, self.largest = value, max(self.largest, value)
+        self.largest = max(self.largest, value)
+        if self.stalls < _CONFIRMED_STALLS:
+            self.acting = value
         self._switch(time, value > 0)
         if self._is_due(time):
             self.next_move = max(time, self.next_move) + self.period

@@ -1,13 +1,14 @@
 """Every rule for a feed holds for a feeder and an engine, and without a plan the levels rule."""
 
 from dataclasses import replace
-from math import nan
+from math import inf, nan
 
 import numpy as np
 import pytest
 
 from mpc.control.loop import Loop
-from mpc.errors import SolverError
+from mpc.control.moves import MoveCheck
+from mpc.errors import InputError, SolverError
 from mpc.plants.opcua.data_types import BUILT_IN
 from mpc.telemetry.history import row_of
 from mpc.telemetry.metrics import Metrics, Vitals
@@ -294,3 +295,67 @@ def test_other_works_go_through_every_mode_and_into_rows_and_metrics(tmp_path, v
         labels = {"draw": "sludge_pump", "kind": "feeder", "unit": "m3/d"}
         shown = metrics.registry.get_sample_value("gradostat_draw_setpoint", labels)
         assert shown == record.written[SLUDGE]
+
+
+@pytest.mark.parametrize(("flows", "stops"), [((0, 0, 30, 30, 30), True), ((30,) * 5, False)])
+def test_a_fallback_stops_a_pump_whose_mean_is_below_its_min_running(tmp_path, flows, stops):
+    pump = {"waste_pump": {"min_running": 30}}
+    bench = Bench(small_works(tmp_path, feeders=pump, supervisor={"hold": 0}))
+    for flow in flows:
+        planning(bench, waste_pump=flow)
+        bench.step()
+    bench.fail_with(NO_ANSWER)
+    assert bench.step().acting_draws[1] == (0 if stops else 30)
+
+
+def test_a_held_plan_is_not_rounded_up_past_the_ceiling_of_doubt(tmp_path):
+    bench = Bench(small_works(tmp_path))
+    planning(bench, waste_pump=30)
+    plan = bench.step().plan
+    situation = replace(bench.situations[-1], draw_caution=np.array([inf, 6.0, inf]))
+    check = MoveCheck(bench.config.model, HOUR, situation, np.ones(3, dtype=bool), 3000.0)
+    assert check.later_of(plan, HOUR).values[1] == 0
+
+
+def test_a_spare_pump_takes_over_from_a_tripped_one_until_that_runs_again(tmp_path):
+    spare = {"from": "sludge", "to": "digester", "max": 480, "cost": 1}
+    bench = Bench(small_works(tmp_path, feeders={"spare": spare}))
+    bench.simulator.write({SLUDGE: 0})
+    bench.simulator.advance(HOUR)
+    bench.ignoring = {SLUDGE}
+    bench.steps(12)
+    bench.restart()
+    for record in bench.steps(6):
+        assert (record.acting_draws[0], record.plan.draws[:, 0].max()) == (0, 0)
+        assert "does without" in record.alarms["not_followed"]
+    assert bench.simulator.twin.refused[0] == 0
+    bench.ignoring = set()
+    record = bench.steps(2)[-1]
+    assert not record.alarms and record.plan.draws[:, 0].max() > 0
+
+
+def test_a_tripped_engine_earns_nothing_and_does_not_start_in_every_step(tmp_path):
+    stands = {f"{ENGINE}.actual": 0, "holder.level": 590}
+    for record in Bench(small_works(tmp_path, gas=engine(min=300)), **stands).steps(6)[2:]:
+        assert (record.revenue_rate, record.starts.any()) == (0, False)
+        assert record.written[ENGINE] >= 300 and "not_followed" in record.alarms
+
+
+def test_a_level_that_sticks_at_the_capacity_while_the_store_is_drawn_down_is_found(tmp_path):
+    bench = Bench(small_works(tmp_path))
+    for level in range(50, 60):
+        bench.tags["sludge.level"] = level
+        bench.step()
+    bench.tags["sludge.level"] = CAPACITY["sludge"]
+    planning(bench, sludge_pump=INFLOW - 10)
+    assert not bench.steps(7)[-1].doubts
+    planning(bench, sludge_pump=INFLOW + 100)
+    assert bench.steps(7)[-1].doubts["sludge.level"].flaw == "frozen"
+
+
+@pytest.mark.parametrize("error", [InputError("too large"), np.linalg.LinAlgError("singular")])
+def test_any_error_of_the_planner_is_a_failed_solve(tmp_path, error):
+    bench = Bench(small_works(tmp_path))
+    bench.fail_with(error)
+    record = bench.step()
+    assert record.outcome == "solver_failed" and str(error) in record.reason
