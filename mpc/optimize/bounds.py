@@ -160,7 +160,7 @@ def _tightened(
                 for at in free.tolist():
                     side[:, at] = tighter(side[:, at], comparison(at, upper))
                 # Z = X + y S is carried along unchanged by growth, and only decay lowers it.
-                for at in pairs:
+                for at in pairs.tolist():
                     s, x = reactions.consumes[at], reactions.biomass[at]
                     y = yields[at].max() if upper else yields[at].min()
                     inflow = (most_in if upper else least_in)[:, x] + y * gained(s, upper)
