@@ -10,6 +10,7 @@ from mpc.config.biology import reactions_of
 from mpc.config.channels import Source, columns_in
 from mpc.config.columns import held
 from mpc.config.faults import Fault, Location
+from mpc.config.money import find_currency
 from mpc.config.schema import Settings
 from mpc.config.section import Column, at_location
 from mpc.config.strength import is_strength
@@ -20,8 +21,10 @@ from mpc.model.gradostat import Gradostat
 
 # In kg/m3: a sludge cake is below the first, and the COD of pure fat below the second.
 _THICKEST_SLUDGE, _RICHEST_WASTE = 500.0, 3000.0
+_MOST_IN_A_TANK = 20.0  # In kg/m3, of what is neither fed nor there at the start.
 _RETENTION_DAYS = (1 / 24, 365.0)
 _DEAREST_KWH = 5.0
+_LARGE_MONEY = ("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "$")  # A kWh does cost 20 yen.
 _MOST_GAS_YIELD = 3.0  # In m3/kg. Fat gives 1.4.
 _MOST_ENERGY = 11.1  # In kWh/m3: all the heat of pure methane.
 _LONGEST_BARE_DAYS = {"period": 2.0, "min_run": 2.0}
@@ -38,6 +41,7 @@ def implausible(
     stated = [x for x in sources if at_location(data, x.location) is not None]
     found = (
         *_concentrations(data, settings, model, stated, table),
+        *_idle_limits(data, model),
         *_prices(data, stated, table),
         *_gas_flows(data, model, stated),
         *_yields(settings),
@@ -80,15 +84,35 @@ def _concentrations(
             yield Fault(location, message)
 
 
+def _idle_limits(data: dict[str, Any], model: Gradostat) -> Iterator[Fault]:
+    """A bare limit that the tank could never reach, and so limits nothing."""
+    mean = model.schedule.mean()
+    for row, species in enumerate(model.species):
+        fed = max(mean.highest_feed[0, row].max(), mean.contents[0, row].max(initial=0.0))
+        for at, tank in enumerate(model.network.tanks):
+            location, limit = ("tanks", tank, f"max_{species}"), mean.max_state[0, row, at]
+            reach = max(_MOST_IN_A_TANK, fed, 30 * model.initial[row, at])
+            if reach < limit < np.inf and _is_bare(at_location(data, location)):
+                yield Fault(
+                    location,
+                    f"{limit:g} is read as kg/m3, far above what the tank holds, so it limits "
+                    f"nothing; write {limit:g} mg/L if that is meant",
+                )
+
+
 def _prices(data: dict[str, Any], sources: list[Source], table: Table | None) -> Iterator[Fault]:
-    for source in sources:
-        written = at_location(data, source.location)
-        if source.dimension == units.PER_ENERGY and not _unit(written, source.value, table):
-            value = source.value
-            usual = np.median(held(value, table)) if table and isinstance(value, Column) else value
-            if isinstance(usual, float) and usual > _DEAREST_KWH:
-                message = f"{usual:g} is read as the price of a kWh; state a unit, such as EUR/MWh"
-                yield Fault(source.location, message)
+    currency, _ = find_currency(data, table)
+    for source in (x for x in sources if x.dimension == units.PER_ENERGY):
+        value = source.value
+        usual = np.median(held(value, table)) if table and isinstance(value, Column) else value
+        if not (isinstance(usual, float) and usual > _DEAREST_KWH):
+            continue
+        if not _unit(at_location(data, source.location), value, table):
+            message = f"{usual:g} is read as the price of a kWh; state a unit, such as EUR/MWh"
+            yield Fault(source.location, message)
+        elif currency in _LARGE_MONEY:
+            message = f"no market pays {usual:g} {currency} for a kWh; if that is for a MWh, "
+            yield Fault(source.location, f"{message}state the unit {currency}/MWh here")
 
 
 def _gas_flows(data: dict[str, Any], model: Gradostat, sources: list[Source]) -> Iterator[Fault]:

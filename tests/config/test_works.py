@@ -137,6 +137,8 @@ DOUBTS = {
     "shares as percent": ("{acids: 0.7}", "{acids: 70}", r":3: .*makes 70 kg"),
     "no seed": ("methanogens: 0.95 g/L", "methanogens: 0", r":4: .*give an `initial`"),
     "mg/L as a bare number": ("max_acids: 0.5 g/L", "max_acids: 3000", r":11: .*mg/L"),
+    "a limit in mg/L": ("max_acids: 0.5 g/L", "max_acids: 400", r":11: .*write 400 mg/L"),
+    "price of a MWh": ("{column: Price}", "{column: Price, unit: EUR/kWh}", r":19: .*no market"),
     "share of solids": (SLUDGE, "{column: VS}", r":8: .*820 kg/m3 at .*tariff\.csv:2 .*volatile"),
     "minutes": ("3000 m3", "3000 L", r":11: tanks\.a\.volume: .*16 minutes"),
     "years": ("3000 m3", "3000 ML", r":11: tanks\.a\.volume: .*years"),
@@ -157,6 +159,12 @@ def test_implausible_value_is_a_warning_with_its_line(load, doubt):
     *edit, message = DOUBTS[doubt]
     notes = load("a.fos_tac: FOS/TAC, ", "", *edit).notes
     assert any(re.search(rf"works\.yaml{message}", note) for note in notes), notes
+
+
+def test_a_bare_limit_or_a_price_that_could_be_meant_passes(load):
+    edits = "max_acids: 0.5 g/L", "max_acids: 4", "{column: Price}", "20 ct/kWh"
+    assert load(*edits).notes == load(*edits[2:], edits[0], "max_acids: 4 g/L").notes
+    assert not any("no market" in note for note in load(*edits).notes)
 
 
 def test_bare_cap_that_fits_an_hour_is_doubted(tmp_path):
