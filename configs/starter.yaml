@@ -67,7 +67,7 @@ gas:
 
 control:
   period: 1 h                # how often the pumps and the engine are set
-  # mode: active             # over OPC UA it only advises until you say this
+  mode: advisory             # over OPC UA nothing is written until this says `active`
 
 # With this section `gradostat run` talks to a PLC, or to `gradostat plant THIS_FILE`.
 # opcua:
