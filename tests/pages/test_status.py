@@ -66,6 +66,28 @@ def test_advice_looks_unlike_what_is_written(night):
     assert (mixed.count('<li class="written'), mixed.count('<li class="advice')) == (1, 1)
 
 
+def advice(night, before, value, **limits):
+    """For the pump, in shares of its range."""
+    outline, rows, record, _ = night
+    shares = {"": value, ".actual": before} | {f".{key}": x for key, x in limits.items()}
+    values = {f"pump.flow{key}": x * outline.feeders[0].most for key, x in shares.items()}
+    last = replace(rows[-1], values=rows[-1].values | values)
+    text = text_of(page_of(outline, [*rows[:-1], last], record, written=()))
+    return text.partition("Pump advice ")[2].partition(" Digesters")[0]
+
+
+def test_advice_can_be_followed_by_hand(night):
+    assert advice(night, 0.2, 0.613).startswith("5 → 15.5 gpm")  # Of 25 gpm, by the half.
+    assert advice(night, 0.5, 0.49).startswith("Keep 12.5 gpm")
+    assert advice(night, 0.008, 0.0).startswith("0.2 → 0 gpm")
+    assert advice(night, 0.2, 0.616, max=0.616).startswith("5 → 15.4 gpm")
+
+
+def test_a_reason_agrees_with_its_move(night):
+    assert "feeds more than usual" in advice(night, 0.2, 0.9)
+    assert "feeds more" not in (down := advice(night, 1.0, 0.9)) and "Less is enough" in down
+
+
 def test_today_is_what_the_plant_earned_since_midnight(tmp_path):
     outline, rows, record, _ = run(tmp_path, 8)
     power = np.array([row.values["engine.power.actual"] for row in rows[1:]])

@@ -1,7 +1,8 @@
 """What to do now: each decision, from what acts to what is decided, and what the plan does next."""
 
-from collections.abc import Callable, Collection, Iterator
-from math import inf, isfinite, isnan, nan
+from collections.abc import Collection, Iterator
+from math import floor, inf, isfinite, isnan, log10, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,40 @@ _MOST_SHOWN = 12
 # As shares of a decision's range: a change too small to ask for, and one too small to announce.
 _SAME, _MINOR = 0.005, 0.15
 _DAYS_AHEAD = 1.5
+_FEWEST_NOTCHES = 40
+"""Advice is followed by hand, so it comes in round steps: at least so many to the range."""
+
+
+class _Dial(NamedTuple):
+    """A decision as a person sets it. While it runs, it is from `least` to `most`."""
+
+    outlook: Outlook
+    signal: str
+    span: float
+    least: float = 0.0
+    most: float = inf
+
+    @property
+    def notch(self) -> float:
+        """1, 2 or 5 times a power of ten, in the unit that is shown."""
+        size = self.outlook.outline.unit(self.signal).size
+        if not 0 < (widest := self.span / size / _FEWEST_NOTCHES) < inf:
+            return 0.0
+        power = 10.0 ** floor(log10(widest))
+        return size * power * max(x for x in (1, 2, 5) if x * power <= 1.001 * widest)
+
+    def rounded(self, value: float) -> float:
+        """Never past a limit that `value` keeps."""
+        near = round(value / self.notch) * self.notch if self.notch else value
+        low, high = (self.outlook.value(f"{self.signal}.{side}") for side in ("min", "max"))
+        lows = [x for x in (low, self.least) if x <= 1.001 * value]
+        highs = [x for x in (high, self.most) if x >= 0.999 * value]
+        return min([max([near, *lows]), *highs])
+
+    def words(self, value: float, bare: bool = False) -> str:
+        """What a solver or a meter leaves of zero reads as 0."""
+        value *= value > _SAME / 10 * self.span
+        return self.outlook.amount(value, self.signal, bare=bare)
 
 
 def moves_of(outlook: Outlook, written: Collection[str]) -> tuple[list[Move], int]:
@@ -24,10 +59,11 @@ def moves_of(outlook: Outlook, written: Collection[str]) -> tuple[list[Move], in
     moves = []
     for at, draw in sorted(enumerate(outline.draws), key=lambda each: bool(each[1].target)):
         if isfinite(outlook.value(draw.signal)):
-            move = _move(outlook, draw.signal, spoken(draw.name), draw.most, written, switches=True)
+            dial = _Dial(outlook, draw.signal, draw.most, draw.min_running, draw.most)
+            move, trend = _move(dial, spoken(draw.name), written, switches=True)
             if plan and reasons:
-                later = _later(outlook, draw.signal, plan.draws[:, at], draw.most, switches=True)
-                move = move._replace(later=later, why=reasons.of_draw(at))
+                later = _later(dial, plan.draws[:, at], switches=True)
+                move = move._replace(later=later, why=reasons.of_draw(at, trend))
             moves.append(move)
     moves += _doses(outlook, written, reasons)
     moves += _pumps(outlook, written)
@@ -45,11 +81,12 @@ def _doses(outlook: Outlook, written: Collection[str], reasons: Reasons | None) 
         species = key.removesuffix("_in")
         span = outlook.value(f"{feed}.max") - outlook.value(f"{feed}.min")
         span = span if 0 < span < inf else value
-        move = _move(outlook, feed, f"{spoken(species)} fed to {tank}", span, written)
+        dial = _Dial(outlook, feed, span)
+        move, trend = _move(dial, f"{spoken(species)} fed to {tank}", written)
         if plan and reasons and count < 4 * _MOST_SHOWN:
             planned = plan.feeds[:, outline.species.index(species), tanks[tank]]
-            later = _later(outlook, feed, planned, max(span, np.ptp(planned)))
-            move = move._replace(later=later, why=reasons.of_dose(feed))
+            later = _later(dial._replace(span=max(span, np.ptp(planned))), planned)
+            move = move._replace(later=later, why=reasons.of_dose(feed, trend))
         yield move
 
 
@@ -70,48 +107,43 @@ def _pumps(outlook: Outlook, written: Collection[str]) -> Iterator[Move]:
 
 
 def _move(
-    outlook: Outlook,
-    signal: str,
-    name: str,
-    span: float,
-    written: Collection[str],
-    switches: bool = False,
-) -> Move:
+    dial: _Dial, name: str, written: Collection[str], switches: bool = False
+) -> tuple[Move, int]:
+    """The move, and whether it is up (1), down (-1) or none. What is written is not rounded."""
+    outlook, signal, is_written = dial.outlook, dial.signal, dial.signal in written
     value, before = outlook.value(signal), outlook.value(f"{signal}.actual")
-    if isnan(before) and signal in written and len(outlook.history) > 1:
+    if isnan(before) and is_written and len(outlook.history) > 1:
         before = outlook.history[-2].values.get(signal, nan)
-    is_change = abs(value - before) > _SAME * span
-    text = _words(outlook, signal, span)(value)
+    is_change = abs(value - before) > _SAME * dial.span
+    if not is_written:
+        is_past_limit = before > outlook.value(f"{signal}.max")
+        is_change &= abs(value - before) >= dial.notch or is_past_limit or not value
+        is_kept = isfinite(before) and not is_change
+        value = dial.rounded(before if is_kept and value and not is_past_limit else value)
+        before = before if is_past_limit or not dial.rounded(before) else dial.rounded(before)
+        is_change &= value != before
+    text = dial.words(value)
     if is_change:
-        text = f"{_words(outlook, signal, span, bare=True)(before)} → {text}"
+        text = f"{dial.words(before, bare=True)} → {text}"
     elif switches and not value:
         text = "Off"
-    return Move(name, text, signal in written, is_change)
+    elif not is_written and isfinite(before):
+        text = f"Keep {text}"
+    return Move(name, text, is_written, is_change), int(np.sign(value - before)) if is_change else 0
 
 
-def _later(
-    outlook: Outlook, signal: str, planned: Floats, span: float, switches: bool = False
-) -> str:
+def _later(dial: _Dial, planned: Floats, switches: bool = False) -> str:
     """The plan's next change that is worth announcing."""
+    outlook = dial.outlook
     assert outlook.plan
-    is_on = planned > _SAME * span
-    differs = (np.abs(planned - planned[0]) > _MINOR * span) | (switches & (is_on != is_on[0]))
+    is_on = planned > dial.notch / 2
+    differs = (np.abs(planned - planned[0]) > _MINOR * dial.span) | (switches & (is_on != is_on[0]))
     step = outlook.first(differs, _DAYS_AHEAD)
     if step is None:
         return ""
-    when, value = (
-        outlook.when(outlook.plan.edges[step]),
-        _words(outlook, signal, span)(planned[step]),
-    )
+    when, value = outlook.when(outlook.plan.edges[step]), dial.words(dial.rounded(planned[step]))
     if switches and not is_on[step]:
         return f"Stop at {when}."
     if switches and not is_on[0]:
         return f"Start at {when}, with {value}."
     return f"{'Up' if planned[step] > planned[0] else 'Down'} to {value} at {when}."
-
-
-def _words(
-    outlook: Outlook, signal: str, span: float, bare: bool = False
-) -> Callable[[float], str]:
-    """What a solver or a meter leaves of zero reads as 0."""
-    return lambda value: outlook.amount(value * (value > _SAME / 10 * span), signal, bare=bare)

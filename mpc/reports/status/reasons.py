@@ -28,25 +28,28 @@ class Peak(NamedTuple):
 
 
 class Reasons:
-    """Each answer is at most two sentences, the weightiest first."""
+    """Each answer is at most two sentences, the weightiest first.
+
+    A `trend` is the sign of the move from what acts now, which may be far from the plan's mean.
+    """
 
     def __init__(self, outlook: Outlook, plan: Plan) -> None:
         self._outlook, self._outline, self._plan = outlook, outlook.outline, plan
         self._conditions = plan.conditions
         self._next_day = np.diff(np.minimum(plan.edges, _DAY))
 
-    def of_draw(self, at: int) -> str:
+    def of_draw(self, at: int, trend: int) -> str:
         draw = self._outline.draws[at]
         low, high = (self._outlook.value(f"{draw.signal}.{side}") for side in ("min", "max"))
         if high == 0 and (guard := self._standing_guard(draw)):
             return f"Stopped by the guard on {guard}."
         if low == high and self._conditions.draw_min[0, at] == self._conditions.draw_max[0, at]:
             return "It is in manual, or its limits leave no choice."
-        sentences = self._of_feeder(draw, at) if draw.target else self._of_user(draw, at)
+        sentences = self._of_feeder(draw, at, trend) if draw.target else self._of_user(draw, at)
         return " ".join(islice(sentences, 2))
 
-    def of_dose(self, feed: str) -> str:
-        return " ".join(islice(self._of_dose(feed), 2))
+    def of_dose(self, feed: str, trend: int) -> str:
+        return " ".join(islice(self._of_dose(feed, trend), 2))
 
     def _of_user(self, draw: DrawOutline, at: int) -> Iterator[str]:
         prices, value = self._conditions.draw_price[:, at], self._plan.draws[0, at]
@@ -64,7 +67,13 @@ class Reasons:
             elif peak.start > 0:
                 yield f"The gas is saved for {self._hours(peak, draw.price)}."
         elif peak and value > 1.01 * draw.min_running:
-            yield f"{what} fetches only {now}, but there is more gas than the dear hours can use."
+            is_cheaper = prices < prices[0] - _MARKED / 3 * abs(prices[0])
+            rest = self._outlook.first(is_cheaper & (self._plan.draws[:, at] < 0.9 * value), _DAY)
+            if rest is None:
+                yield f"{what} fetches only {now}, but this gas cannot be kept for dearer hours."
+            else:
+                when = self._outlook.when(self._plan.edges[rest])
+                yield f"{what} fetches {now} now, more than from {when}, when it eases off."
         elif peak:
             hours = self._hours(peak, draw.price)
             yield f"{what} fetches only {now} now: the gas is saved for {hours}."
@@ -77,7 +86,7 @@ class Reasons:
         if empty is not None and value < 0.999 * draw.most and prices[0] > mean:
             yield f"Held back by the holder, which is down to its least at {self._end_of(empty)}."
 
-    def _of_feeder(self, draw: DrawOutline, at: int) -> Iterator[str]:
+    def _of_feeder(self, draw: DrawOutline, at: int, trend: int) -> Iterator[str]:
         flows, store = self._plan.draws[:, at], draw.source
         mean, is_at_most = self._usual(flows), flows[0] >= 0.999 * draw.most
         if self._binds(f"{draw.name}.caution", 1e-9) is not None:
@@ -86,27 +95,29 @@ class Reasons:
             yield from self._held_back(draw.target)
         full, empty = self._binds(f"{store}.full", _SOON), self._binds(f"{store}.empty", _SOON)
         if flows[0] > 0 and full is not None:
-            yield f"It makes room in {store}, which is full at {self._end_of(full)}."
+            does = "It goes no lower, to make" if trend < 0 else "It makes"
+            yield f"{does} room in {store}, which is full at {self._end_of(full)}."
         channel, prices = self._best_prices()
         peak = self._peak(prices, _FEED_LAG)
         feeding = self._plan.draws[:, self._conditions.network.draws.is_feeder]
         is_any_up = any(each[0] > (1 + _MARKED) * self._usual(each) for each in feeding.T)
         gas_to_spare = None if is_any_up else self._binds("holder.full", _SOON / 2)
         if peak and flows[0] > (1 + _MARKED) * mean:
-            yield f"It feeds more than usual, to have the gas for {self._hours(peak, channel)}."
+            yield self._more("feed", trend, self._hours(peak, channel))
         elif flows[0] < (1 - _MARKED) * mean and empty != 0:
             if gas_to_spare is not None:
-                yield f"More gas has no room: the holder is full at {self._end_of(gas_to_spare)}."
+                room = "It goes no higher" if trend > 0 else "More gas has no room"
+                yield f"{room}: the holder is full at {self._end_of(gas_to_spare)}."
             elif peak:
-                yield "The feed is kept for a time when its gas is worth more."
+                yield self._less("feed", trend)
         if empty is not None and not is_at_most:
             yield f"Held back by {store}, which is empty at {self._end_of(empty)}."
         if is_at_most:
             yield "It is at its most."
         elif mean and abs(flows[0] - mean) <= _MARKED * mean:
-            yield "This is about its usual flow."
+            yield "This is about its mean flow in the plan."
 
-    def _of_dose(self, feed: str) -> Iterator[str]:
+    def _of_dose(self, feed: str, trend: int) -> Iterator[str]:
         plan, conditions = self._plan, self._conditions
         tank, _, key = feed.rpartition(".")
         species = key.removesuffix("_in")
@@ -114,9 +125,9 @@ class Reasons:
         doses = conditions.doses(plan.feeds)[:, at[0], at[1]]
         peak, mean = self._peak(conditions.price, _FEED_LAG), self._usual(doses)
         if peak and doses[0] > (1 + _MARKED) * mean:
-            yield f"It doses more than usual, to have the gas for {self._hours(peak, 'price')}."
+            yield self._more("dose", trend, self._hours(peak, "price"))
         elif peak and doses[0] < (1 - _MARKED) * mean:
-            yield "The dose is kept for a time when its gas is worth more."
+            yield self._less("dose", trend)
         if plan.feeds[0][at] >= 0.999 * conditions.highest_feed[0][at]:
             yield "It is at its most."
             return
@@ -129,6 +140,18 @@ class Reasons:
             yield f"All the {species} that may be dosed is shared out, to where it earns most."
         if conditions.setpoints.size:
             yield "It follows the set point."
+
+    @staticmethod
+    def _more(what: str, trend: int, hours: str) -> str:
+        if trend < 0:
+            return f"Less is enough to have the gas for {hours}."
+        return f"It {what}s more than usual: that gas comes in time for {hours}."
+
+    @staticmethod
+    def _less(what: str, trend: int) -> str:
+        if trend > 0:
+            return f"There is {what} to spare, and more follows when its gas is worth more."
+        return f"The {what} is kept for a time when its gas is worth more."
 
     def _held_back(self, tank: str) -> Iterator[str]:
         """By the limits of `tank` and of those downstream."""
