@@ -23,6 +23,7 @@ from mpc.workflows.fit.regression import Fitted
 from mpc.workflows.fit.rewrite import New, rewritten
 from mpc.workflows.recording import scores as scoring
 
+_GOOD_RATIO = 0.5
 _EARLIER_HEADER = re.compile(r"\A# Fitted to .*\n(#   .*\n)*")
 
 
@@ -86,6 +87,8 @@ def facts(result: Calibration) -> Iterator[tuple[str, str]]:
     yield from _parameter_facts(result)
     yield "alarm bounds", ", ".join(f"{kind} {x:.0%}" for kind, x in result.bounds.items())
     yield from _score_facts(result)
+    if praise := _praise(result):
+        yield "verdict", " ".join(praise)
     yield from (("warning", warning) for warning in warnings_of(result))
 
 
@@ -100,6 +103,19 @@ def _score_facts(result: Calibration) -> Iterator[tuple[str, str]]:
     yield (
         "model alone",
         f"{number(alone.error / size)} {unit} on {name}, with no measurement to correct it",
+    )
+
+
+def _praise(result: Calibration) -> tuple[str, str] | None:
+    """Where the model alone predicts the gas well, and nothing worse than by yesterday's value."""
+    scores = result.held_out
+    gas = result.held_out_open_loop.get("biogas")
+    if not (gas and gas.ratio <= _GOOD_RATIO) or any(scoring.worse_than_yesterday(scores)):
+        return None
+    return (
+        "The fit is good.",
+        f"On days that it has not seen, the model alone predicts the gas with {gas.ratio:.0%} of "
+        "the error of “same as yesterday”.",
     )
 
 
@@ -178,12 +194,14 @@ def _page(result: Calibration) -> Page:
         for warning in warnings_of(result)
         for finding, _, remedy in [warning.rpartition("; ")]
     ]
+    notices[:0] = [Notice(*praise, "good")] if (praise := _praise(result)) else []
     if unsure := [each.parameter.name for each in result.fitted if not each.identifiable]:
         advice = (
             "Their values fit the log and lie near the guesses, but others would fit as well. "
             "Measure more in the tanks, vary the feed more, or fix one with --keep."
         )
-        notices.append(Notice(f"The data cannot identify {len(unsure)} of the numbers.", advice))
+        heading = f"The data cannot identify {len(unsure)} of the numbers, which is usual."
+        notices.append(Notice(heading, advice, ""))
     return Page(
         f"Fit of {recording.config.path.name}",
         f"{_logs(result)}, {recording.span()}; fitted to {_training(result)}",
@@ -192,8 +210,8 @@ def _page(result: Calibration) -> Page:
             for name, score in list(scores.items())[:4]
         ],
         [
-            Section("Parameters", [Table("Kinetics", header, rows)] if rows else []),
             Section("Predictions", [*held_out, *charts], "The shaded days were held out."),
+            Section("Parameters", [Table("Kinetics", header, rows)] if rows else []),
         ],
         notices,
     )
