@@ -22,7 +22,8 @@ _METHOD = (
     "The controller ran on the model through the log's days, with their prices, with no more feed "
     "than arrived, and with all the gas that the model does not explain. The range allows for gas "
     "that answers the feed more weakly or more strongly than the model's, as far as the log "
-    "leaves that open, and for a tenth more either way. Other weeks have other prices."
+    "leaves that open, and for a tenth more either way. The highest concentrations are "
+    "the model's, between the lab's samples. Other weeks have other prices."
 )
 
 
@@ -41,7 +42,7 @@ def benefit_facts(summary: Summary, outline: PlantOutline) -> Iterator[Fact]:
         f"Estimated gain in {span}",
         money(_rough(gain), unit, "+"),
         f"likely {money(_rough(low), None, '+')} to {money(_rough(high), None, '+')}; {share}"
-        + stock_remark(summary),
+        + stock_remark(summary, _rough),
         "good" if low > 0 else "warning" if gain < 0 else "",
     )
     split = "by the model"

@@ -3,7 +3,8 @@
 Each figure in the summary has its `baseline_` twin, and one that it lacks is left out.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from operator import sub
 from typing import Any
 
 from mpc.config.display import Unit
@@ -63,17 +64,15 @@ def comparison_facts(summary: Summary, outline: PlantOutline, rival: str) -> Ite
     yield from _health(summary, outline, theirs)
 
 
-def stock_remark(summary: Summary) -> str:
-    """Where the stock at the end is a large part of the gain, the reader should know."""
+def stock_remark(summary: Summary, rounded: Callable[[float], float] = float) -> str:
+    """How much of the gain is money, and how much is still to be made from what is left."""
     if "stock_change" not in summary:
         return ""
-    (ours, other), (kept, other_kept) = (
-        _both(summary, "net_revenue"),
-        _both(summary, "stock_change"),
-    )
-    if abs(kept - other_kept) <= max(abs(ours - other) / 5, _ROUNDING * abs(other)):
+    gain, stock = (sub(*_both(summary, key)) for key in ("net_revenue", "stock_change"))
+    if abs(stock) <= _ROUNDING * abs(summary["baseline_net_revenue"]):
         return ""
-    return f". It counts {money(kept - other_kept, None, '+')} for what is left in stock"
+    cash, kept = (money(rounded(part), None, "+") for part in (gain - stock, stock))
+    return f". That is {cash} in cash and {kept} in feed and gas left in stock"
 
 
 def comparison_table(summary: Summary, outline: PlantOutline, rival: str) -> Table:
@@ -116,13 +115,14 @@ def comparison_table(summary: Summary, outline: PlantOutline, rival: str) -> Tab
 def _revenue(summary: Summary, currency: str | None, theirs: str) -> Fact:
     ours, other = _both(summary, "net_revenue")
     detail = f"{change(ours, other)} on {theirs} {money(other, currency)}".strip()
+    detail += stock_remark(summary)
     if summary.get("engine_gain") is not None:
         engine, feeding = (money(summary[f"{x}_gain"], None, "+") for x in ("engine", "feeding"))
-        detail += f": {engine} by timing the gas's use, {feeding} by the feeding"
+        detail += f". By cause, it is {engine} by timing the gas's use and {feeding} by the feeding"
     return Fact(
         "Revenue gained",
         money(ours - other, currency, "+"),
-        detail + stock_remark(summary),
+        detail,
         _tone(ours, other),
     )
 
@@ -135,6 +135,8 @@ def _health(summary: Summary, outline: PlantOutline, theirs: str) -> Iterator[Fa
         detail = f"at most, against {theirs} {amount(summary['baseline_highest'][state], unit)}"
         if "violation_steps" in summary and not over:
             detail += "; no limit passed"
+        if "gain" in summary:  # A replay, whose rival is real.
+            detail += "; both are the model's, not the lab's"
         tone: Tone = "good" if "violation_steps" in summary and not over else ""
         yield Fact(spoken_signal(state), amount(highest[state], unit), detail, tone)
     if over or other_over:

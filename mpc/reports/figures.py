@@ -43,12 +43,13 @@ class Figures:
     rival: str = "baseline"
 
     def sections(self) -> list[Section]:
+        has_pumps = any(pipe.kind == "pump" for pipe in self.outline.pipes)
         parts = {
             "Gains": self._gains(),
             "Gas and power" if self.outline.holder else "Biogas": self._gas_side(),
             _LIMITS: self._aims(),
             "Feeds": self._feeds(),
-            "Stores and pumps": self._equipment(),
+            "Stores and pumps" if has_pumps else "Stores": self._equipment(),
             "States": self._states(),
             "Estimates": self._estimates(),
             SOLVER: self._solver(),
@@ -124,13 +125,21 @@ class Figures:
                 *self._held(f"{state}.setpoint", "set point", "limit", 1),
                 *self._held(f"{tank}.max_{species}", "limit", "limit"),
             ]
-            yield self._chart(spoken_signal(state), outline.unit(state), series)
+            note = self._margin_note(f"{tank}.max_{species}")
+            yield self._chart(spoken_signal(state), outline.unit(state), series, note=note)
         for signal in dict.fromkeys(guard.signal for guard in outline.guards):
             if signal in self.past.history and signal not in excess:
                 series = self._instants(signal, "read", colour=0)
                 for guard in outline.guards:
                     series += [self._level(guard.threshold, "guard")] * (guard.signal == signal)
                 yield self._chart(spoken_signal(signal), outline.unit(signal), series)
+
+    def _margin_note(self, limit: str) -> str:
+        planned = self.future.history.column(limit)[0] if self.future else np.nan
+        is_lower = planned < 0.999 * self.past.history.column(limit)[-1]
+        return "The plan's limit is lower by a margin for the estimate's uncertainty." * bool(
+            is_lower
+        )
 
     def _feeds(self) -> Iterator[Chart]:
         yield from map(self._draw, self.outline.feeders)
@@ -200,7 +209,10 @@ class Figures:
             *self._held("exactness_error", "exactness error", colour=0),
             *self._held("gap", "gap to the bound", colour=1),
         ]
-        note = "Near zero, the cone program's optimum is the true one."
+        note = (
+            "The gap is what matters: the share by which a plan may fall short of the best. A "
+            "large exactness error is usual under prices or limits, and the plan is then repaired."
+        )
         yield self._chart("Exactness", Unit("relative"), series, logarithmic=True, note=note)
         seconds = self.past.history.column("step_seconds")
         series = [Series("", *self.past.held(1000 * seconds))]

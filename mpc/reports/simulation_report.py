@@ -74,12 +74,16 @@ def _solver_facts(summary: Summary) -> Iterator[Fact]:
     yield Fact(
         "Steps", f"{summary['steps']:,}", f"{failed or 'none'} failed", "bad" if failed else ""
     )
-    repaired = f"{repairs:,} repaired, gap up to {number(summary['max_gap'], 2)}"
-    yield Fact(
-        "Largest exactness error",
-        number(summary["max_exactness_error"], 2),
-        repaired if repairs else "no step needed repair",
-    )
+    gap, error = (number(summary[f"max_{x}"], 2) for x in ("gap", "exactness_error"))
+    if repairs:
+        yield Fact(
+            "Largest gap to the bound",
+            gap,
+            f"the share by which a plan may fall short of the best; {repairs:,} were repaired, "
+            f"which is usual under prices or limits; exactness error up to {error}",
+        )
+    else:
+        yield Fact("Largest exactness error", error, "no step needed repair")
     yield Fact(
         "Median step",
         f"{number(1000 * summary['median_step_seconds'], 3)} ms",
