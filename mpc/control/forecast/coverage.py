@@ -56,10 +56,11 @@ class Coverage:
         is_early = time < span.first
         date = self._origin + timedelta(days=span.first if is_early else span.end)
         what, row = ("begins only", "first") if is_early else ("ended", "last")
+        delivers = any(self._spans[at].path == span.path for at in self._deliveries)
         return (
-            f"{span.path}: the series {what} at {date:%Y-%m-%d %H:%M} UTC, so its {row} row holds "
-            "and no delivery from it is assumed; check the clock, then renew the file and reload, "
-            "or set series.repeat"
+            f"{span.path}: the series {what} at {date:%Y-%m-%d %H:%M} UTC, so its {row} row holds"
+            + " and no delivery from it is assumed" * delivers
+            + "; check the clock, then renew the file and reload, or set series.repeat"
         )
 
 

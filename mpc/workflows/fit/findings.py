@@ -41,9 +41,9 @@ def _unseen(result: Calibration) -> Iterator[str]:
         if 0 < _FAR_BEYOND * highest < limit < np.inf:
             unit, size = result.recording.units[name]
             yield (
-                f"{name} never passed {number(highest / size, 2)} {unit} in the log, which cannot "
-                f"tell how the plant behaves near the limit of {number(limit / size, 2)}; fit "
-                "again once it has been there"
+                f"{name} never passed {number(highest / size, 2)} {unit} in the days fitted, "
+                f"which cannot tell how the plant behaves near the limit of "
+                f"{number(limit / size, 2)}; fit again once it has been there"
             )
 
 

@@ -23,11 +23,9 @@ def remarks(
     notes = [*config.notes, *table.notes(references)]
     notes += (f"log.columns.{name}: {x}" for name in found for x in unit_doubts(found[name], table))
     if config.table is not table and config.table is not None:
-        notes.append(
-            f"{table.path} lacks some of the series' columns, so what it does not name comes from "
-            "the series' file"
-        )
-        notes += _series_gaps(config, config.table, log.times + shift(table, config.table))
+        times = log.times + shift(table, config.table)
+        notes += _borrowed(config, table, config.table, times)
+        notes += _series_gaps(config, config.table, times)
     logged = {name.removesuffix(".actual") for name in log.acting}
     if missing := [feed for feed in config.model.feed_signals if feed not in logged]:
         notes.append(f"{table.path} has no column for {', '.join(missing[:8])}: taken as not dosed")
@@ -42,6 +40,16 @@ def remarks(
         what = "the amount made during" if gas == "amount" else "the mean rate over"
         notes.append(f"a row's biogas is taken as {what} that row; log.biogas says otherwise")
     return notes
+
+
+def _borrowed(config: Config, table: Table, series: Table, times: Floats) -> Iterator[str]:
+    """The series' columns that stand in for the log's, unless they are dated and of its days."""
+    for reference in dict.fromkeys(x for _, x in columns_used(config.document.data)):
+        first, last = series.span(reference)
+        is_of_its_days = first <= times[0] + 1 and times[-1] - 1 <= last
+        if not (table.has(reference) or (table.origin and series.origin and is_of_its_days)):
+            path, name = series.heading(reference)
+            yield f"{table.path} has no column {name!r}, so that of {path} stands in for those days"
 
 
 def _series_gaps(config: Config, series: Table, times: Floats) -> Iterator[str]:

@@ -108,9 +108,10 @@ class Replay:
     @property
     def _future(self) -> str:
         sentence = knowledge_of_future(self.recording.config, simulated=False)[1]
-        return sentence + " It knew the prices and the deliveries ahead." * bool(
-            self._outline.stores
-        )
+        if not self._outline.stores:
+            return sentence
+        rest = sentence.partition(": ")[2]
+        return f"The controller knew only the prices and the deliveries ahead; for the rest {rest}"
 
     def _decisions(self, suffix: str) -> dict[str, Floats]:
         if self.benefit is None:
