@@ -12,7 +12,7 @@ from typing import Any
 from mpc.config.load import Config
 from mpc.control.record import StepRecord
 from mpc.control.supervisor import Alarm, Outcome
-from mpc.daemon.controller import Deployment
+from mpc.daemon.deployment import Deployment
 from mpc.daemon.lifecycle import Lifecycle
 from mpc.daemon.monitor import RECENT_STEPS, Monitor
 from mpc.daemon.readiness import untagged_warnings

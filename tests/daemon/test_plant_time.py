@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from mpc.daemon import controller, plant_time
-from mpc.daemon.controller import Deployment
+from mpc.daemon import deployment, plant_time
+from mpc.daemon.deployment import Deployment
 from mpc.daemon.ticker import Ticker
 from tests.support.daemon import FEEDS, four_tanks, opcua_section
 from tests.support.scripted import Bench
@@ -24,9 +24,9 @@ class Site:
         self.time = lambda: ORIGIN + (self.day + self.wrong) * DAY
         self.series_from(first_day)
         solver = SimpleNamespace(plan=self.bench.plan, close=lambda: 0, wait_until_ready=lambda: 0)
-        for module in (controller, plant_time):
+        for module in (deployment, plant_time):
             monkeypatch.setattr(module, "time", self)
-        monkeypatch.setattr(controller, "SolverProcess", lambda *_: solver)
+        monkeypatch.setattr(deployment, "SolverProcess", lambda *_: solver)
         monkeypatch.setattr(Deployment, "_make_plant", lambda _: self.bench)
         self.daemon = Deployment(self.bench.config, 1, lambda: None)
 

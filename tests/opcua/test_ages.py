@@ -6,7 +6,7 @@ import pytest
 from asyncua import ua
 
 from mpc.config.load import load_config
-from mpc.daemon.controller import Deployment
+from mpc.daemon.deployment import Deployment
 from mpc.plants.opcua.ages import Ages
 from tests.support.daemon import four_tanks, opcua_section
 
