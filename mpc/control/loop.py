@@ -6,7 +6,6 @@ clock, and records what each step returns.
 
 import logging
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
 from itertools import compress
 from math import inf, nan
 from time import perf_counter
@@ -20,6 +19,7 @@ from mpc.control.caution import Caution
 from mpc.control.decisions import draws_of, feeds_of, flat, max_moves, with_given, with_resting
 from mpc.control.estimate import Estimate, Sample
 from mpc.control.estimator import Estimator
+from mpc.control.findings import Findings, with_acting, with_move
 from mpc.control.forecast import Forecaster
 from mpc.control.guards import Guards
 from mpc.control.lab import LabSheet
@@ -32,7 +32,7 @@ from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
 from mpc.control.switches import Switches
 from mpc.control.validation import Measurements, Validator
 from mpc.errors import InfeasibleError, SolverError
-from mpc.model.arrays import Flags, Floats
+from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
 from mpc.model.schedule import SAME_TIME
 from mpc.model.stores import HOLDER
@@ -42,14 +42,6 @@ from mpc.plants.protocol import Plant, PlantUnreachable, Reading
 logger = logging.getLogger(__name__)
 
 HOLD_PERIODS = 3
-_REASONS = {
-    Mode.ADVISORY: "advisory mode writes nothing",
-    Mode.STANDBY: "the PLC has the plant",
-    Mode.ACTIVE: "wrote this step's plan",
-    Mode.HOLDING: "followed the last good plan",
-    Mode.FALLBACK: "wrote the fallback feeds",
-}
-_USUAL_PRICES = "past the last known price it assumes the usual daily pattern"
 
 
 class Planning(Protocol):
@@ -61,27 +53,6 @@ def planner_arguments(config: Config) -> tuple[Any, ...]:
     """The positional arguments of the `Planner` that suits a closed loop; it also needs `soft`."""
     solver = config.settings.solver
     return config.model, config.loop_horizon(), solver.name, solver.bounds
-
-
-@dataclass(eq=False)
-class _Step:
-    """What a step has found so far. The first failure is its outcome."""
-
-    time: float
-    """On the loop's own clock, which is never set: ages and durations are reckoned by it."""
-    outcome: Outcome = Outcome.OK
-    reasons: list[str] = field(default_factory=list)
-    alarms: dict[str, str] = field(default_factory=dict)
-
-    def fail(self, outcome: Outcome, alarm: Alarm, reason: str) -> None:
-        if self.outcome is Outcome.OK:
-            self.outcome = outcome
-        self.reasons.append(reason)
-        self.alarms[alarm.value] = reason
-
-    def warn(self, alarm: Alarm, by_name: Mapping[str, object]) -> None:
-        if by_name:
-            self.alarms[alarm.value] = listed(by_name)
 
 
 class Loop:
@@ -132,7 +103,7 @@ class Loop:
 
     def step(self, time: float) -> StepRecord:
         """Control the period that starts at `time`, in days. No fault of the plant raises."""
-        step = _Step(time - self._clock_set)
+        step = Findings(time - self._clock_set)
         readings = self._read(step)
         started = perf_counter()
         entered = self._read_lab(step)
@@ -161,27 +132,17 @@ class Loop:
             self._actuators.assume(step.time, move)
         now, acting = self._hold(step.time, conditions)
         self._caution.remember(now, acting)
-        model, starts = self._model, self._model.draws.switches & self._recent.started
         assumed = plan is not None and self._forecaster.prices_known is not None
-        return StepRecord(
+        record = StepRecord(
             time=time,
             mode=self.mode.value,
             outcome=step.outcome.value,
-            reason="; ".join([*step.reasons, _REASONS[self.mode], *[_USUAL_PRICES] * assumed]),
+            reason=step.reason(self.mode, assumed),
             alarms=step.alarms,
             readings={**entered, **(readings or {})},
             doubts=measured.doubts,
             estimate=estimate,
             plan=plan,
-            limits=move.feed_limits if move else None,
-            feeds=feeds_of(model, move.values, move.feed_limits.base) if move else None,
-            pumps=move.pumps if move else None,
-            acting=acting,
-            draw_limits=move.draw_limits if move else None,
-            draws=draws_of(model, move.values) if move else None,
-            conditions=now,
-            starts=starts,
-            revenue_rate=_revenue_rate(now, starts, self._period) if len(starts) else None,
             levels=self._store.levels,
             spills=self._store.spills,
             guards=self._guards.each,
@@ -190,6 +151,8 @@ class Loop:
             written=sent.accepted,
             seconds=seconds,
         )
+        record = with_acting(record, now, acting, self._recent.started, self._period)
+        return with_move(record, self._model, move) if move else record
 
     def clock_was_set(self, days: float) -> None:
         """The caller's times are this much later from now on, though no time has passed."""
@@ -210,7 +173,7 @@ class Loop:
             except (LookupError, TypeError, ValueError) as error:
                 logger.warning("The %s cannot resume, and starts afresh: %s", name, error)
 
-    def _read(self, step: _Step) -> Mapping[str, Reading] | None:
+    def _read(self, step: Findings) -> Mapping[str, Reading] | None:
         """None if the plant gave no answer."""
         try:
             return self._plant.read()
@@ -218,7 +181,7 @@ class Loop:
             step.fail(Outcome.UNREACHABLE, Alarm.CONNECTION, str(error))
             return None
 
-    def _read_lab(self, step: _Step) -> dict[str, Reading]:
+    def _read_lab(self, step: Findings) -> dict[str, Reading]:
         """Hand out the sheet's new and corrected entries. Returns the newest of those."""
         if (lab := self._lab) is None:
             return {}
@@ -232,7 +195,7 @@ class Loop:
             step.alarms[Alarm.LAB.value] = lab.problem
         return {n: Reading(x, age=lab.ages[n]) for n, x in lab.latest.items() if n in changed}
 
-    def _validate(self, step: _Step, readings: Mapping[str, Reading] | None) -> Measurements:
+    def _validate(self, step: Findings, readings: Mapping[str, Reading] | None) -> Measurements:
         measured = self._validator.validate(step.time, readings, self._clock_set)
         step.warn(Alarm.MEASUREMENT, measured.doubts)
         if self._lab:
@@ -243,7 +206,7 @@ class Loop:
         return measured
 
     def _read_back(
-        self, step: _Step, measured: Measurements, switches: Switches, conditions: Conditions
+        self, step: Findings, measured: Measurements, switches: Switches, conditions: Conditions
     ) -> None:
         actuators, ours = self._actuators, switches.automatic & switches.permit
         strays = actuators.read_back(step.time, measured.values, measured.doubts, ours)
@@ -254,7 +217,7 @@ class Loop:
             untracked = actuators.untracked(measured.values, ~ours, max_move)
             step.warn(Alarm.NOT_FOLLOWED, strays | untracked)
 
-    def _estimate(self, step: _Step, measured: Measurements) -> Estimate | None:
+    def _estimate(self, step: Findings, measured: Measurements) -> Estimate | None:
         estimate = self._estimator.update(step.time, measured.samples)
         if estimate is not None:
             self._validator.compare(estimate.prediction_errors)
@@ -263,7 +226,7 @@ class Loop:
         step.warn(Alarm.UNEXPLAINED, self._caution.unexplained)
         return estimate
 
-    def _gauge_levels(self, step: _Step, measured: Measurements) -> None:
+    def _gauge_levels(self, step: Findings, measured: Measurements) -> None:
         if (missed := self._store.unwatched(step.time)) is not None:
             past = self._forecaster.scheduled(step.time + self._clock_set + missed)
             self._store.catch_up(missed, *self._as_it_acts(past))
@@ -272,7 +235,7 @@ class Loop:
 
     def _pose(
         self,
-        step: _Step,
+        step: Findings,
         switches: Switches,
         conditions: Conditions,
         estimate: Estimate | None,
@@ -306,7 +269,7 @@ class Loop:
         )
 
     def _plan(
-        self, step: _Step, measured: Measurements, check: MoveCheck
+        self, step: Findings, measured: Measurements, check: MoveCheck
     ) -> tuple[Plan, Move] | tuple[None, None]:
         if step.outcome is Outcome.UNREACHABLE:
             return None, None
@@ -350,7 +313,7 @@ class Loop:
 
     def _apply(
         self,
-        step: _Step,
+        step: Findings,
         measured: Measurements,
         switches: Switches,
         check: MoveCheck,
@@ -432,9 +395,3 @@ class Loop:
             "validator": self._validator,
             "actuators": self._actuators,
         } | ({"lab": self._lab} if self._lab else {})
-
-
-def _revenue_rate(now: Conditions, starts: Flags, period: float) -> float:
-    draws = now.network.draws
-    earned = (now.draws[0] * now.draw_price[0]) @ draws.billed_per_unit
-    return float(earned - draws.start_cost @ starts / period)
