@@ -36,7 +36,7 @@ class LevelRules:
         self._needed = self._inflow + (levels - stores.most) / settling
         self._spare = self._inflow + (levels - stores.least) / settling
         self._users = ~self._draws.is_feeder
-        worth = now.draw_price[0] * self._draws.billed_per_unit / self._draws.volume_per_unit
+        worth = now.user_prices[0]
         self._pays = worth >= 0
         self._by_merit = [
             at for at in np.lexsort((-worth, now.demand[0] <= 0)).tolist() if self._users[at]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mpc.config.load import Config
 from mpc.model.arrays import Flags
+from mpc.model.gradostat import Gradostat
 
 _NAMES_SHOWN = 6
 
@@ -41,11 +42,7 @@ def observability_warnings(config: Config, signals: Iterable[str]) -> list[str]:
             f"only the total biogas sees {_listed(config, unseen)}, and it cannot tell them "
             f"apart; tag a {any_sensor} of each"
         )
-    limited = model.limited_states.copy()
-    for target in model.objective.targets:
-        if target.place is not None:
-            limited[target.place] = True
-    for species, guessed in zip(model.species, limited & ~own[:-1], strict=True):
+    for species, guessed in zip(model.species, aimed_states(model) & ~own[:-1], strict=True):
         if guessed.any():
             warnings.append(
                 f"the {species} of {_listed(config, guessed)} has a limit or a set point but is "
@@ -53,6 +50,15 @@ def observability_warnings(config: Config, signals: Iterable[str]) -> list[str]:
                 "value"
             )
     return warnings
+
+
+def aimed_states(model: Gradostat) -> Flags:
+    """(species, tanks): the states that have a limit or a set point."""
+    aimed = model.limited_states.copy()
+    for target in model.objective.targets:
+        if target.place is not None:
+            aimed[target.place] = True
+    return aimed
 
 
 def _listed(config: Config, tanks: Flags) -> str:

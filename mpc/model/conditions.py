@@ -184,6 +184,12 @@ class Conditions:
         """(steps, species, draws): what is in the store that each draw takes from, if any."""
         return self.contents @ (self.network.drawn_from.T > 0)
 
+    @property
+    def user_prices(self) -> Floats:
+        """(steps, draws): what each gas user pays for a m3, and 0 for a feeder."""
+        draws = self.network.draws
+        return self.draw_price * (draws.billed_per_unit / draws.volume_per_unit * ~draws.is_feeder)
+
     def loads(self, feeds: Floats) -> Floats:
         """(steps, species, tanks): the mass a day that `feeds` and the feeders bring."""
         return carried(self.water_in[:, None], feeds) + self.fed_loads

@@ -10,17 +10,9 @@ from mpc.model.reactions import Reactions
 _GLUT = 0.25
 
 
-def user_prices(conditions: Conditions) -> Floats:
-    """(steps, draws): what each gas user pays for a m3, and 0 for a feeder."""
-    draws = conditions.network.draws
-    return conditions.draw_price * (
-        draws.billed_per_unit / draws.volume_per_unit * ~draws.is_feeder
-    )
-
-
 def top_gas_price(conditions: Conditions) -> float:
     top = float(np.abs(conditions.price).max())
-    return top + float(np.abs(user_prices(conditions)).max()) if conditions.draws.size else top
+    return top + float(np.abs(conditions.user_prices).max()) if conditions.draws.size else top
 
 
 def leftover_gas_price(
@@ -38,7 +30,7 @@ def leftover_gas_price(
     demanded = conditions.demand * draws.volume_per_unit
     gas = shares @ (arriving @ reactions.gas_potential - demanded.sum(axis=1))
 
-    prices = np.maximum(user_prices(conditions), 0.0)
+    prices = np.maximum(conditions.user_prices, 0.0)
     room = np.maximum(capacity * draws.volume_per_unit - demanded, 0.0) * ~draws.is_feeder
     as_dear = prices[:, None, :] >= prices[:, :, None]
     marginal = (prices * ((as_dear * room[:, None]).sum(axis=2) >= gas)).max(axis=1)

@@ -49,7 +49,7 @@ class Twin:
             float(stores.capacity @ stores.is_holder),
             float(self.levels @ stores.is_holder),
             least=draws.min_running[users] * per_unit,
-            merit=(mean.draw_price[0] * draws.billed_per_unit)[users] / per_unit,
+            merit=mean.user_prices[0, users],
             restart_after=period,
         )
         usual = np.maximum(mean.draws[0], np.maximum(draws.min_running, mean.draw_min[0]))

@@ -13,6 +13,7 @@ import numpy as np
 from mpc.config.load import Config
 from mpc.control.forecast import knowledge_of_future
 from mpc.control.loop import Loop
+from mpc.control.observability import aimed_states
 from mpc.control.record import StepRecord
 from mpc.errors import GradostatError, InputError
 from mpc.model.arrays import Floats
@@ -105,10 +106,7 @@ class _Run:
         self._proven = True
         self._failures: Counter[str] = Counter()
         model = config.model
-        self._has_aim = model.limited_states.copy()
-        for target in model.objective.targets:
-            if target.place is not None:
-                self._has_aim[target.place] = True
+        self._has_aim = aimed_states(model)
         self._aimed = [model.state_signals[at] for at in np.flatnonzero(self._has_aim)]
         self._priced = is_priced(config)
 

@@ -45,6 +45,4 @@ class Stock:
 
 def gas_price(mean: Conditions) -> float:
     """What a unit of gas fetches: from the user that pays best, where there are users."""
-    draws = mean.network.draws
-    by_user = mean.draw_price[0] * draws.billed_per_unit / draws.volume_per_unit
-    return float(by_user[~draws.is_feeder].max(initial=max(mean.price[0], 0.0)))
+    return float(mean.user_prices[0].max(initial=max(mean.price[0], 0.0)))
