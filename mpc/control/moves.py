@@ -53,8 +53,8 @@ class MoveCheck:
 
     def for_plan(self) -> "MoveCheck":
         """What a plan must keep to: the draws that have tripped stand still."""
-        tripped = self._tripped
-        situation = with_given(self.model, self.period, self.situation, tripped, 0.0 * tripped)
+        still = np.zeros(len(self.automatic))
+        situation = with_given(self.model, self.period, self.situation, self._tripped, still)
         return replace(self, situation=situation)
 
     def first_of(self, plan: Plan) -> Move:

@@ -57,7 +57,8 @@ def test_it_stops_a_feeder_whose_flow_is_unknown_and_that_has_no_fallback(tmp_pa
 
 def test_a_lab_value_stands_until_the_next(tmp_path):
     guard = {"signal": "lab.fos_tac", "above": 0.4, "until": 0.3, "stop": ["waste_pump"]}
-    path = small_works(tmp_path, feeders=STEADY, guards=[guard], supervisor={"bridge": "1 h"})
+    lab = {"estimator": {"lab": {"lab.fos_tac": 0}}, "supervisor": {"bridge": "1 h"}}
+    path = small_works(tmp_path, feeders=STEADY, guards=[guard], **lab)
     controller, results = mpc.Controller(mpc.load_config(path)), []
     for hour, sample in enumerate([None, 0.5, None, None, None, 0.35, 0.3]):
         results.append(controller.step(hour / 24, {"lab.fos_tac": sample} if sample else {}))
