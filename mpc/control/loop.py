@@ -31,6 +31,7 @@ from mpc.control.store import StoreGauge
 from mpc.control.supervisor import Alarm, Mode, Outcome, StepFailed, Supervisor
 from mpc.control.switches import Switches
 from mpc.control.validation import Measurements, Validator
+from mpc.control.wording import wording_of
 from mpc.errors import InfeasibleError, SolverError
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
@@ -83,7 +84,7 @@ class Loop:
         self._forecaster = Forecaster(config)
         self._store = StoreGauge(model.stores, self._period)
         self._recent = RecentDraws(model.draws.signals, self._period)
-        self._guards = Guards(config)
+        self._guards, self._wording = Guards(config), wording_of(config)
         self._validator = Validator(config, self._estimator.late_signals)
         self._actuators = Actuators(config, plant, advised)
         hold = HOLD_PERIODS * self._period if settings.hold is None else settings.hold
@@ -285,7 +286,8 @@ class Loop:
             step.fail(Outcome.SOLVER_FAILED, Alarm.NO_PLAN, str(error))
         else:
             self._last_plan, self._planned_at = plan, step.time
-            step.warn(Alarm.LIMIT, {k: f"exceeded by {v:.3g}" for k, v in plan.violations.items()})
+            missed = plan.violations.items()
+            step.warn(Alarm.LIMIT, {k: f"missed by {self._wording(k, v)}" for k, v in missed})
             return plan, move
         return None, None
 

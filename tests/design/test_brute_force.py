@@ -8,7 +8,7 @@ import pytest
 
 from mpc import InfeasibleError, design, load_config
 from mpc.optimize.collocation import Grid
-from mpc.optimize.planner import Planner
+from mpc.optimize.continuous import ContinuousPlanner
 from mpc.optimize.switching import search
 from mpc.optimize.switching.bounds import strongest_feeds, switch_bounds
 from mpc.optimize.switching.switchable import Switchable
@@ -67,7 +67,7 @@ def test_every_designs_true_states_lie_within_the_bounds(tmp_path, seed, traject
     assert (tight.levels >= wide.levels).all()
     assert (tight.levels > wide.levels).any()
 
-    trials = Trials(Planner(config.model, horizon), switchable, situation)
+    trials = Trials(ContinuousPlanner(config.model, horizon), switchable, situation)
     for built in product((False, True), repeat=4):
         setting = np.tile(built, (grid.steps, 1))
         if is_admitted(switchable, setting) and not setting[0, switchable.opposed].all(1).any():

@@ -143,7 +143,7 @@ def test_the_truth_differs_and_the_controllers_model_does_not(tmp_path):
     config = digester(tmp_path, simulator=simulator)
     plant = SimulatedPlant(config)
     plant.write({"d.substrate_in": 35.0})
-    assert (plant.twin.model.kinetics.mu_max, config.model.kinetics.mu_max) == (0.3, 0.4)
+    assert [each.model.reactions["mu_max"].item() for each in (plant.twin, config)] == [0.3, 0.4]
     assert plant.twin.setpoints[0, 0] == 65
     assert plant.read()["d.substrate_in"].value == 35
 
