@@ -60,7 +60,8 @@ def with_given(
 
 def with_resting(model: Gradostat, situation: Situation, resting: Flags) -> Situation:
     """Those of the `resting` decisions that have a move limit make no move in this period."""
-    resting = resting & np.isfinite(max_moves(model, situation.conditions))
+    if resting.any():
+        resting = resting & np.isfinite(max_moves(model, situation.conditions))
     if not resting.any():
         return situation
     now = situation.conditions.with_groups()

@@ -62,5 +62,5 @@ class Estimate:
         return {
             f"{kind} of {places[at]}": f"{shares[at]:+.0%} off the model, bound {bound:.0%}"
             for kind, places, shares, bound in self.disturbances
-            for at in np.flatnonzero(np.abs(shares) > of_bound * bound)
+            for at in (np.abs(shares) > of_bound * bound).nonzero()[0].tolist()
         }

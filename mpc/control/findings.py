@@ -30,6 +30,8 @@ class Findings:
     outcome: Outcome = Outcome.OK
     reasons: list[str] = field(default_factory=list)
     alarms: dict[str, str] = field(default_factory=dict)
+    posed_again: bool = False
+    """Whether the limits were read again after the solve."""
 
     def fail(self, outcome: Outcome, alarm: Alarm, reason: str) -> None:
         if self.outcome is Outcome.OK:
@@ -63,6 +65,8 @@ def with_acting(
     """With what is believed to act, whoever chose it, and what that earns."""
     draws = now.network.draws
     starts = draws.switches & started
-    earned = (now.draws[0] * now.draw_price[0]) @ draws.billed_per_unit
-    revenue = float(earned - draws.start_cost @ starts / period) if len(draws) else None
+    revenue = None
+    if len(draws):
+        earned = (now.draws[0] * now.draw_price[0]) @ draws.billed_per_unit
+        revenue = float(earned - draws.start_cost @ starts / period)
     return replace(record, acting=feeds, conditions=now, starts=starts, revenue_rate=revenue)

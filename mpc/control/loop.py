@@ -79,7 +79,7 @@ class Loop:
         model, horizon, settings = config.model, config.horizon(), config.settings.supervisor
         self._model, self._period = model, horizon.period
         self._plant, self._planner, self._lab = plant, planner, lab
-        self._estimator = Estimator(config)
+        self._estimator, self._advised = Estimator(config), advised
         self._caution = Caution(model, self._period)
         self._forecaster = Forecaster(config)
         self._store = StoreGauge(model.stores, self._period)
@@ -117,11 +117,12 @@ class Loop:
         check = self._pose(step, switches, conditions, estimate)
         plan, move = self._plan(step, measured, check.for_plan())
         seconds = perf_counter() - started
-        if (
+        step.posed_again = bool(
             self._supervisor.active
             and readings is not None
             and (measured.limits or switches.tagged)
-        ):
+        )
+        if step.posed_again:
             # An operator may have stepped in during the solve.
             latest = self._read(step)
             doubted, limits = self._validator.recheck(time, latest or {}, measured.doubts)
@@ -129,7 +130,7 @@ class Loop:
             conditions = narrowed(conditions, limits)
             check = self._pose(step, switches, conditions, estimate)
         move, sent = self._apply(step, measured, switches, check, move)
-        if move:
+        if move and self._advised:
             self._actuators.assume(step.time, move)
         now, acting = self._hold(step.time, conditions)
         self._caution.remember(now, acting)
@@ -214,9 +215,10 @@ class Loop:
         if self._last_period and (strays or (self.mode.beats and actuators.jumped)):
             self._hold(*self._last_period)  # It was not as we had thought.
         if self._supervisor.active and switches.permit:
-            max_move = max_moves(self._model, conditions)
-            untracked = actuators.untracked(measured.values, ~ours, max_move)
-            step.warn(Alarm.NOT_FOLLOWED, strays | untracked)
+            if not ours.all():
+                max_move = max_moves(self._model, conditions)
+                strays |= actuators.untracked(measured.values, ~ours, max_move)
+            step.warn(Alarm.NOT_FOLLOWED, strays)
 
     def _estimate(self, step: Findings, measured: Measurements) -> Estimate | None:
         estimate = self._estimator.update(step.time, measured.samples)
@@ -262,9 +264,9 @@ class Loop:
             recent_draws=self._recent.before(step.time) if len(model.draws) else None,
             draw_caution=self._guards.cautious(self._caution.draw_ceilings),
         )
-        acting = self._acting(conditions)
         situation = with_resting(model, situation, actuators.resting(step.time))
-        situation = with_given(model, self._period, situation, ~switches.automatic, acting)
+        if (manual := ~switches.automatic).any():
+            situation = with_given(model, self._period, situation, manual, self._acting(conditions))
         return MoveCheck(
             model, self._period, situation, switches.automatic, self._gas, actuators.trials
         )
@@ -330,7 +332,13 @@ class Loop:
         if not self.mode.writes:
             return move, sent
         try:
-            move = self._move_of_mode(measured, check, move, age)
+            # With no gas to count on and no second read, the plan's move is checked already.
+            if (
+                not (move and self.mode is Mode.ACTIVE)
+                or step.posed_again
+                or self._model.draws.names
+            ):
+                move = self._move_of_mode(measured, check, move, age)
             self._actuators.write(step.time, move, sent)
             if self.mode.beats and not sent.refused:
                 has_heartbeat = "heartbeat" in measured.values or "heartbeat" in measured.doubts

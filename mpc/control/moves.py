@@ -17,6 +17,7 @@ from mpc.optimize.situation import Plan, Situation
 
 # A solver misses a limit by its tolerance. A plan that misses by this share is wrong.
 _WRONG = 1e-2
+_LEAST_SIZE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class MoveCheck:
 
     def for_plan(self) -> "MoveCheck":
         """What a plan must keep to: the draws that have tripped stand still."""
+        if not self.model.draws.names or not self._tripped.any():
+            return self
         still = np.zeros(len(self.automatic))
         situation = with_given(self.model, self.period, self.situation, self._tripped, still)
         return replace(self, situation=situation)
@@ -62,9 +65,11 @@ class MoveCheck:
         if not np.isfinite(planned).all():
             raise StepFailed(Outcome.REJECTED, "the plan holds a value that is not finite")
         # A plan may count on gas that is not there. That stops a user, but is no fault of the plan.
-        unstinted = replace(self, gas=PLENTY)
+        unstinted = replace(self, gas=PLENTY) if self.model.draws.names else self
         move = unstinted._nearest(planned[0], self.automatic, self._pumps(plan, 0))
-        concentration = max(plan.feeds[0].max(), plan.states[0].max(), 1e-6)
+        if np.abs(move.values - planned[0]).max(initial=0.0) <= _WRONG * _LEAST_SIZE:
+            return move
+        concentration = max(plan.feeds[0].max(), plan.states[0].max(), _LEAST_SIZE)
         sizes = np.full(self.model.decided.shape, concentration)
         most = np.maximum(self.situation.conditions.draw_max[0], self.model.draws.min_running)
         allowed = _WRONG * flat(self.model, sizes, np.maximum(most, 1e-2))

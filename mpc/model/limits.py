@@ -31,14 +31,11 @@ class Limits:
 
     def admits(self, values: Floats) -> bool:
         """The last check. Ranges hold exactly, and budgets to the rounding of their sums."""
-        if not np.isfinite(values).all():
-            return False
-        if (values < self.low).any() or (values > self.high).any():
-            return False
-        if ((values > 0) & (values < self.min_running)).any():
+        in_range = np.isfinite(values) & (self.low <= values) & (values <= self.high)
+        if not (in_range & ((values <= 0) | (values >= self.min_running))).all():
             return False
         drawn, slack = self.drawn(values), _ROUNDING * (self.draws @ values)
-        return bool((drawn <= self.most + slack).all() and (drawn >= self.least - slack).all())
+        return bool(((drawn <= self.most + slack) & (drawn >= self.least - slack)).all())
 
     def drawn(self, values: Floats) -> Floats:
         """(budgets,)"""

@@ -151,7 +151,7 @@ class Reactions:
 
     def arguments(self, state: Any) -> tuple[Any, Any]:
         """Each reaction's S and X."""
-        return state[..., self.consumes, :], state[..., self.biomass, :]
+        return state.take(self.consumes, axis=-2), state.take(self.biomass, axis=-2)
 
     def uptake(self, s: Any, x: Any) -> Any:
         """r / S, which falls with S and rises with X."""

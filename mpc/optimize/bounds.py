@@ -32,7 +32,7 @@ class StateBounds:
 def most_supply(grid: Grid, conditions: Conditions) -> Floats:
     """(steps, species): each supply's max, or all that a full store could give if that is less."""
     supply, stores = conditions.supply_max[:, :WATER].copy(), conditions.network.stores
-    for store in np.flatnonzero(stores.dosed >= 0):
+    for store in (stores.dosed >= 0).nonzero()[0].tolist():
         stock = stores.capacity[store] / grid.durations + conditions.deliveries[:, store]
         supply[:, stores.dosed[store]] = np.minimum(supply[:, stores.dosed[store]], stock)
     return supply

@@ -66,8 +66,6 @@ def daily_levels(
     model: Gradostat, grid: Grid, situation: Situation, draws: Floats, doses: Floats
 ) -> Iterator[Limited]:
     """A plan's daily means, of the water and the mass for each m3 of tank, against their limits."""
-    if not model.limits_daily_means:
-        return
     shares, past_shares = _shares(grid, situation)
     for rate in _rates(model, situation):
         planned = (

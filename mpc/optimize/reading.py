@@ -58,7 +58,8 @@ def read_plan(relaxed: Answer, real: Answer, started: float, start_costs: float 
 
     nodes = values[unknowns.nodes]
     limited = list(limited_levels(grid, conditions, nodes)) if model.limited_states.any() else []
-    limited += daily_levels(model, grid, situation, conditions.draws, doses[:, model.decided])
+    if model.limits_daily_means:
+        limited += daily_levels(model, grid, situation, conditions.draws, doses[:, model.decided])
     levels, spills = _stocks(real, conditions, doses)
     broken = _violations(limited)
     if len(model.draws):

@@ -53,7 +53,7 @@ class Answer:
     def values(self) -> Floats:
         return self.solution.x * self.problem.scaling.variables
 
-    @property
+    @cached_property
     def objective(self) -> float:
         scaled = self.problem.program.objective(self.solution.x)
         return (scaled + (self.solution.left_to_gain or 0.0)) * self.problem.scaling.objective

@@ -22,7 +22,7 @@ def what_else(draft: Draft) -> tuple[object, ...] | None:
         return None
     if model.guards_washout or model.damped_feeds.any():
         return None
-    has_rate_rows = not situation.reactions.shaped(Shape.CONE).all()
+    has_rate_rows = any(law.shape is not Shape.CONE for law in situation.reactions.cells)
     conditions, bias = situation.conditions, situation.gas_bias
     base = conditions.channels.groups["base"]
     return (

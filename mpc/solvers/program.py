@@ -71,6 +71,8 @@ class ConeProgram:
     square_factors: Floats
 
     def objective(self, x: Floats) -> float:
+        if not self.square_factors.size:
+            return float(self.gain @ x) + self.offset
         roots = (self.square_factors * x[self.structure.squares]).sum(axis=0)
         return float(self.gain @ x - roots @ roots) + self.offset
 

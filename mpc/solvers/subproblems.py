@@ -119,7 +119,9 @@ class _Form:
     def _set_objective(self, call: ConicCall, program: ConeProgram, point: Linearisation) -> None:
         of_w = point.shares * program.cone_factors
         of_w[1] *= -1.0
-        hessian = np.concatenate([pair_hessian(of_w, point.curvature), program.hessian])
+        hessian = pair_hessian(of_w, point.curvature)
+        if program.square_factors.size:
+            hessian = np.concatenate([hessian, program.hessian])
         call.inputs["h"][:] = self._hessian.store(hessian)
         np.negative(program.gain, out=call.inputs["g"])
 

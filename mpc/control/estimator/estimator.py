@@ -259,11 +259,10 @@ class Estimator:
     def _estimate(self, correction: Correction, measured: Floats) -> Estimate:
         model, layout, point = self._model, self._layout, correction.belief.point
         state, exact = point[layout.state].copy(), self._exact & ~np.isnan(measured)
-        drift, strength = np.zeros_like(state), np.ones(len(model.stores))
-        drift[layout.fed], strength[layout.stores] = (
-            point[layout.feed],
-            self._filter.yardstick.strength(point),
-        )
+        drift, strength = np.zeros(state.shape), np.ones(len(model.stores))
+        drift[layout.fed] = point[layout.feed]
+        if layout.stores.size:
+            strength[layout.stores] = self._filter.yardstick.strength(point)
         activity = np.exp(point[layout.activity])
         # The planner has less to do when it is handed the very same reactions again.
         if activity.tobytes() != self._activity.tobytes():

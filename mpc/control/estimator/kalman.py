@@ -129,17 +129,23 @@ class KalmanFilter:
         """
         meters, floor = slice(self.layout.states, None), np.sum(self._gas_floor)
         expected = self.expected(alone, elapsed)[meters]
-        if (shown + floor < _LEAST_GAS * expected).any():
-            rest = self.propagator.settled(alone[self.layout.state], self._steady(inputs))
-            expected = np.minimum(expected, self.expected(rest, 0.0)[meters])
+        if not (shown + floor < _LEAST_GAS * expected).any():
+            return np.zeros(len(shown))
+        rest = self.propagator.settled(alone[self.layout.state], self._steady(inputs))
+        expected = np.minimum(expected, self.expected(rest, 0.0)[meters])
         return np.where(shown + floor < _LEAST_GAS * expected, 1 - ratio(shown, expected), 0.0)
 
     def disturbances(
         self, belief: Belief, missing: Floats | float = 0.0
     ) -> tuple[Disturbance, ...]:
         """`missing` is (tanks,): the share of its gas that each is known to lack."""
-        shares = self.yardstick.shares(belief, self.propagator.gas(belief.point))
-        shares["biogas"] = np.where(missing > np.abs(shares["biogas"]), -missing, shares["biogas"])
+        if belief.point[self.layout.disturbances].any() or np.any(missing):
+            shares = self.yardstick.shares(belief, self.propagator.gas(belief.point))
+            shares["biogas"] = np.where(
+                missing > np.abs(shares["biogas"]), -missing, shares["biogas"]
+            )
+        else:
+            shares = self.yardstick.undisturbed
         return tuple(
             Disturbance(kind, self.yardstick.places[kind], shares[kind], bound)
             for kind, bound in self._tuning.bounds.items()

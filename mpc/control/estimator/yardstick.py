@@ -29,22 +29,25 @@ class Yardstick:
             "feed": tanks if len(layout.fed) == 1 else fed,
             "strength": tuple(model.stores.names[at] for at in layout.stores),
         }
+        self.undisturbed = {kind: np.zeros(len(each)) for kind, each in self.places.items()}
 
     def shares(self, belief: Belief, gas: Floats) -> dict[str, Floats]:
         """By kind, at each of its `places`. `gas` is the belief's."""
         layout, point, usual = self._layout, belief.point, belief.usual
-        # Rain swells what a works must take and thins it as much, which needs no more explaining.
-        strength = self.strength(point)
-        strength = np.maximum(strength, np.minimum(strength * belief.swelling, 1.0))
-        # A tank's feeds are also judged together, since gas tells their sum far better than each.
-        more, bias = point[layout.feed] + self._pumped @ (strength - 1), point[layout.bias]
+        more, bias, of_stores = point[layout.feed], point[layout.bias], self.undisturbed["strength"]
+        if layout.stores.size:
+            # Rain swells what a works must take and thins it as much, which explains itself.
+            strength = self.strength(point)
+            strength = np.maximum(strength, np.minimum(strength * belief.swelling, 1.0))
+            # A tank's feeds are judged together too: gas tells their sum far better than each.
+            more, of_stores = more + self._pumped @ (strength - 1), _share(strength - 1, 1.0)
         # A pause in the feed or the gas must not make a small disturbance look large.
         load = np.maximum(usual[layout.feed], self._base) + self._all_pumped
         explained = np.maximum(gas - bias, usual[layout.bias] - np.maximum(bias, 0))
         activity = _share(np.expm1(point[layout.activity]), 1.0)
         return dict(zip(self._reactions, activity, strict=True)) | {
             "feed": _share(more, load).ravel(),
-            "strength": _share(strength - 1, 1.0),
+            "strength": of_stores,
             "biogas": _share(bias, explained),
         }
 
