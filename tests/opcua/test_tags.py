@@ -19,6 +19,8 @@ def test_every_tag_is_read_in_base_units(plant, rig):
 
 def test_writes_are_cast_to_each_tags_type(plant, rig):
     assert plant.write({"feed": 0.1, "dose": 0.1, "speed": 12.34}) == {}
+    for beat in (0, 1):  # The process gets them once the heartbeat has changed.
+        plant.write({"heartbeat": beat})
     signals = rig.process.signals
     assert signals["feed"] == 0.1
     assert signals["dose"] == struct.unpack("f", struct.pack("f", 0.1))[0]
