@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from math import inf, isfinite
+from math import inf, isfinite, nan
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from mpc.control.moves import Move
 from mpc.control.rounding import fitted_to_tags
 from mpc.control.setpoint import Setpoint
 from mpc.control.supervisor import Outcome, StepFailed
+from mpc.control.switches import Switches
 from mpc.control.wording import wording_of
 from mpc.model.arrays import Flags, Floats
 from mpc.model.schedule import SAME_TIME
@@ -73,6 +74,8 @@ class Actuators:
         self._expected = {}
         strays = {}
         for (name, setpoint), is_ours in zip(self._setpoints.items(), ours, strict=True):
+            if values and not is_ours:
+                setpoint.left_at = nan
             setpoint.read_back(time, values, doubted, expected.get(name) if is_ours else None)
             if is_ours and setpoint.trial:
                 strays[name] = "it does not run when asked, so the plan does without it"
@@ -172,13 +175,14 @@ class Actuators:
     def beat(self, time: float, has_heartbeat: bool, sent: Sent) -> None:
         """Tell the PLC that control is healthy. From now on it is expected to follow."""
         if has_heartbeat:
+            if time > self._expected_until:
+                sent.refused |= self._resend_if_reset(sent.accepted)
             beat = ((self._beat or 0) + 1) % _BEATS
-            sent.refused |= self._plant.write({"heartbeat": float(beat)})
+            sent.refused |= {} if sent.refused else self._plant.write({"heartbeat": float(beat)})
             if sent.refused:
                 return
             self._beat = beat
-        self._expected = sent.accepted
-        self._expected_until = time + _FOLLOWED_PERIODS * self._period
+        self._expect(sent.accepted, until=time + _FOLLOWED_PERIODS * self._period)
 
     def snapshot(self) -> dict[str, Any]:
         since = {name: each.running_since for name, each in self._setpoints.items()}
@@ -202,10 +206,28 @@ class Actuators:
             setpoint.running_since = since.get(name)
             setpoint.stalls = snapshot.get("stalls", {}).get(name, 0)
         if expected := snapshot.get("expected"):
-            self._expected, self._expected_until = dict(expected), snapshot["expected_until"]
+            self._expect(dict(expected), snapshot["expected_until"])
         for name, (moved_at, largest, strays) in snapshot.get("setpoints", {}).items():
             if each := self._setpoints.get(name):
                 each.next_move, each.largest, each.strays = moved_at + self._period, largest, strays
+
+    def _expect(self, written: dict[str, float], until: float) -> None:
+        self._expected, self._expected_until = written, until
+        for name, setpoint in self._setpoints.items():
+            setpoint.left_at = written.get(name, nan)
+
+    def _resend_if_reset(self, written: Mapping[str, float]) -> dict[str, str]:
+        """Returns the refusals.
+
+        A watchdog that trips amid the writes resets the earlier ones, those that fall, and the
+        heartbeat would put the rest in force without them. It trips only once.
+        """
+        readings = self._plant.read()
+        switches = Switches.read(list(written), readings, doubted=())
+        ours = dict(compress(written.items(), switches.automatic & switches.permit))
+        held = {name: readings[name].value for name in ours if name in readings}
+        is_whole = np.allclose(list(held.values()), [ours[name] for name in held])
+        return {} if is_whole else self._plant.write(ours)
 
     def _named(self, values: Floats, wanted: Flags) -> dict[str, float]:
         return dict(compress(zip(self.names, values.tolist(), strict=True), wanted))

@@ -39,6 +39,8 @@ class Setpoint:
     next_move: float = -inf
     """The time from which it has a period's move again."""
     running_since: float | None = None
+    left_at: float = nan
+    """What it held at the last heartbeat, unless it has since had a fallback or an operator."""
     _disputed: bool = False
 
     def read_back(
@@ -51,7 +53,8 @@ class Setpoint:
         """`written` is what the plant should show, or None if it was free to do otherwise.
 
         While the plant is to follow, a read-back never raises the start, and lowers it only when
-        a second reading agrees: one wrong value must not move a pump.
+        a second reading agrees: one wrong value must not move a pump. After a gap the PLC may have
+        taken over, but then its higher value shows in the setpoint's own tag too.
         """
         tags = (f"{self.name}.actual", self.name)
         shown = [values[tag] for tag in tags if tag in values]
@@ -73,6 +76,8 @@ class Setpoint:
         self._disputed = strayed and not confirmed
         if written is None:
             self.start = nan if self.blind else self.acting
+            if not isnan(self.left_at):
+                self.start = min(self.start, max(self.left_at, values.get(self.name, 0.0)))
         elif strayed:
             self.start = min(self.acting, written) if confirmed else written
         else:
@@ -97,7 +102,7 @@ class Setpoint:
         return self._disputed or not self._is_due(time)
 
     def wrote(self, time: float, value: float) -> None:
-        self.largest = max(self.largest, value)
+        self.largest, self.left_at = max(self.largest, value), nan
         if self.stalls < _CONFIRMED_STALLS:
             self.acting = value
         self._switch(time, value > 0)

@@ -44,6 +44,48 @@ def test_a_lasting_read_back_lowers_the_setpoint_but_never_raises_it(tmp_path):
     assert bench.steps(2)[-1].written[T1] <= 0.0501
 
 
+@pytest.mark.parametrize("gap", ["skipped", "unreachable", "restart"])
+def test_a_high_read_back_after_a_gap_makes_no_bump(tmp_path, gap):
+    bench = Bench(four_tanks(tmp_path, SLOW))
+    bench.steps(3)
+    before = bench.step(days=3).written[T1]
+    if gap == "unreachable":
+        bench.reachable = False
+        bench.step()
+        bench.reachable = True
+    elif gap == "restart":
+        bench.restart()
+    bench.tags[ACTUAL] = 1.1
+    assert bench.step().written[T1] == pytest.approx(before, abs=0.0501)
+
+
+def test_after_a_gap_a_higher_local_feed_is_the_start(tmp_path):
+    bench = Bench(four_tanks(tmp_path, SLOW))
+    bench.steps(3)
+    bench.step(days=3)
+    bench.tags |= {T1: 0.8, ACTUAL: 0.8}
+    assert bench.step().written[T1] == pytest.approx(0.8, abs=0.0501)
+
+
+@pytest.mark.parametrize(("permit", "times_sent"), [(1, 2), (0, 1)])
+def test_setpoints_reset_amid_the_writes_are_sent_again_under_the_permit(
+    tmp_path, permit, times_sent
+):
+    bench = Bench(four_tanks(tmp_path, SLOW), heartbeat=0, permit=1)
+    bench.step(days=3)
+    write = bench.write
+
+    def write_and_trip(values):
+        bench.tags |= {T1: 0.0, "permit": permit}
+        return write(values)
+
+    bench.write = write_and_trip
+    bench.step()
+    sent = [name for batch in bench.writes for name in batch]
+    assert [sent.count(feed) for feed in FEEDS] == [times_sent] * len(FEEDS)
+    assert sent[-1] == "heartbeat"
+
+
 def test_after_the_plc_has_had_the_plant_an_old_value_is_no_start(tmp_path):
     bench = Bench(four_tanks(tmp_path, SLOW), permit=1)
     bench.steps(4)

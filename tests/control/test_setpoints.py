@@ -26,6 +26,9 @@ class Plant:
     def __init__(self):
         self.writes, self.refusing = [], set()
 
+    def read(self):
+        return {}
+
     def write(self, values):
         self.writes.append(dict(values))
         return dict.fromkeys(self.refusing & values.keys(), "no")
