@@ -68,6 +68,8 @@ def journal_rows(state_dir, after=0):
 class Command:
     """`gradostat` with these arguments, running. As a context manager, it is killed at the end."""
 
+    pause = 0.01  # Seconds between two looks at a condition.
+
     def __init__(self, *arguments, env=None):
         self.process = subprocess.Popen(
             [sys.executable, "-m", "mpc.cli", *map(str, arguments)],
@@ -108,7 +110,7 @@ class Command:
             return result
 
         try:
-            return wait_until(attempt, seconds)
+            return wait_until(attempt, seconds, self.pause)
         except AssertionError as error:
             raise AssertionError(f"{error}; its log ends:\n{self.stderr[-3000:]}") from None
 

@@ -6,8 +6,10 @@ import signal
 import time
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
+from mpc.control.sensors import LIVELY_READS
 from tests.support.daemon import FEEDS
 from tests.support.fault_rig import ACTUAL_TAG, ENABLE_TAG, HIGHEST, LIMIT_TAG, Rig, WorksRig
 from tests.support.works import ENGINE, MOST, SLUDGE, WASTE
@@ -131,6 +133,24 @@ def holder_level_lost(rig):
 
 
 @contextmanager
+def holder_level_frozen(rig):
+    """Only a meter that has kept moving can be told to be frozen, and a full holder's rests."""
+
+    def was_lively(rows):
+        levels = [row["inputs"]["holder.level"][0] for row in rows if row["inputs"]]
+        return all(a != b for a, b in pairwise(levels[-LIVELY_READS - 1 :]))
+
+    while True:
+        rig.run.until(lambda: was_lively(rig.rows()))
+        with at_plc("forced", "holder.level", 333.0, rig):
+            since = time.time()
+            first = rig.run.until(partial(rig.rows, since))[0]
+            if was_lively([row for row in rig.rows() if row["id"] <= first["id"]]):
+                yield
+                return
+
+
+@contextmanager
 def daemon_frozen(rig):
     rig.between_steps(lambda: None)
     rig.run.process.send_signal(signal.SIGSTOP)
@@ -248,7 +268,7 @@ WORKS_FAULTS = {
         _plc("forced", "holder.level", 900.0),
         _doubted("out_of_range"),
     ),
-    "holder's level frozen": (_plc("forced", "holder.level", 333.0), _doubted("frozen")),
+    "holder's level frozen": (holder_level_frozen, _doubted("frozen")),
     "holder's level lost until the fallback": (holder_level_lost, None),
     "guard trips": (partial(operator, "digester.ph", 6.8, 7.2), ("alarm", {"kind": "guard"})),
     "guard through a restart": (guard_through_restart, None),

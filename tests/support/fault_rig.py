@@ -26,6 +26,7 @@ LIMIT_TAG, ENABLE_TAG = "t1.biomass_in.max", "t2.biomass_in.enable"
 ACTUAL_TAG = "t3.biomass_in.actual"
 _MORE_TAGS = ("biogas", "t1.water_in", LIMIT_TAG, ENABLE_TAG, ACTUAL_TAG, "permit", "heartbeat")
 _ROUNDING = 1e-7
+_LEAST_WATCHDOG_SECONDS = 3  # A busy machine can stall within a step for many sped-up periods.
 _UNITS = {"flow": "m3/h", "power": "kW", "level": "m3", "biogas": "Nm3/h"}
 
 
@@ -70,11 +71,16 @@ class Rig:
             name,
             opcua=opcua_section(endpoint, *_MORE_TAGS, timeout="1 s"),
             control={"mode": "active"},
-            plant={"local": dict.fromkeys(FEEDS, LOCAL)},
+            plant={"local": dict.fromkeys(FEEDS, LOCAL), "watchdog": self._watchdog},
         )
+
+    @property
+    def _watchdog(self):
+        return self.period_days * max(3, _LEAST_WATCHDOG_SECONDS / self.period_seconds)
 
     def start_daemon(self):
         self.run = Run(self.config, "--speed", self._speed, "--state-dir", self.state_dir)
+        self.run.pause = 0.05  # Scraped without a rest, it would skip its periods.
 
     def between_steps(self, errand):
         """Do something as the next heartbeat arrives, which is a step's last write.
@@ -151,6 +157,7 @@ class WorksRig(Rig):
             name,
             opcua={"endpoint": endpoint, "security": "none", "tags": tags, "timeout": "1 s"},
             control={"mode": "active", "horizon": "6 h"},
+            plant={"watchdog": self._watchdog},
             simulator={"noise": {"holder.level": 0.005}},
         )
 

@@ -57,12 +57,12 @@ def client(endpoint, tags, *, security="none", timeout="20 s", scales=None, lab=
     return OpcUaPlant(OpcUaSection.model_validate(section), scales or {}, lab)
 
 
-def wait_until(condition, seconds=30):
+def wait_until(condition, seconds=30, pause=0.01):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(pause)
     return result
 
 
