@@ -216,7 +216,7 @@ class Actuators:
         for name, setpoint in self._setpoints.items():
             setpoint.left_at = written.get(name, nan)
 
-    def _resend_if_reset(self, written: Mapping[str, float]) -> dict[str, str]:
+    def _resend_if_reset(self, written: Mapping[str, float]) -> Mapping[str, str]:
         """Returns the refusals.
 
         A watchdog that trips amid the writes resets the earlier ones, those that fall, and the
