@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.mismatch import TARGET, kept_shares
+from mpc.config.examples import example_path
 from mpc.config.load import load_config
 from mpc.control.forecast import Forecaster, knowledge_of_future
 from mpc.plants.simulated import SimulatedPlant
@@ -112,6 +113,11 @@ def test_a_dated_file_lines_up_with_a_dated_series(tmp_path):
     config = with_series(tmp_path, rows, {"file": "next.csv"})
     (tmp_path / "next.csv").write_text("date,price\n2024-03-11,5\n2024-03-12,6\n")
     assert Forecaster(config).conditions(10.0, {}).price[::4] == pytest.approx([5, 6])
+
+
+def test_feeds_are_not_called_constant_where_trucks_come():
+    config = load_config(example_path("tutorial"))
+    assert "constant" not in knowledge_of_future(config, simulated=True)[1]
 
 
 def test_only_a_simulation_on_its_own_series_knows_the_future():

@@ -1,6 +1,8 @@
 """Will it pay? `replay` on a log whose operators' takings are known."""
 
 import csv
+import html
+import re
 
 import numpy as np
 import pytest
@@ -43,6 +45,14 @@ def test_the_operators_come_out_as_the_log_has_them(replayed):
     assert benefit["baseline_energy"] == pytest.approx(POWER * HOURS)
     takings = benefit["baseline_revenue"] - benefit["baseline_stock_change"]
     assert takings == pytest.approx(earned, rel=1e-3)
+
+
+def test_the_page_parts_cash_from_stock_and_says_what_is_modelled(replayed):
+    folder, benefit, _ = replayed
+    page = html.unescape((folder / "report.html").read_text())
+    parts = re.search(r"That is (\S+) in cash and (\S+) in feed and gas", page).groups()
+    assert sum(map(float, parts)) == pytest.approx(benefit["gain"], abs=1.5)
+    assert "the model's, not the lab's" in page and "did not know the future" not in page
 
 
 def test_a_meter_that_reads_high_is_no_gain(replayed):
