@@ -16,6 +16,8 @@ from mpc.model.stores import HOLDER, Stores
 
 # The shares of a vessel that plans leave free, for what the next period does unforeseen.
 _HOLDER_FLOOR, _HOLDER_HEADROOM, _STORE_HEADROOM = 0.05, 0.03, 0.1
+# What a forecast of gas is off by grows with the flow, so a small holder keeps this long a burn.
+_RESERVE = 7.5 / 1440
 
 
 def located_draws(settings: Settings) -> dict[str, tuple[Location, Draw]]:
@@ -39,7 +41,8 @@ def build_stores(settings: Settings) -> Stores:
         rows["store"] = mass.capacity, mass.initial, 0.0, mass.capacity, False, dosed
     if settings.gas and (holder := settings.gas.holder):
         most = holder.capacity * (1 - _HOLDER_HEADROOM) if holder.max is None else holder.max
-        least = _HOLDER_FLOOR * most if holder.min is None else holder.min
+        floor = np.clip(_RESERVE * _full_burn(settings), _HOLDER_FLOOR * most, most / 4)
+        least = float(floor) if holder.min is None else holder.min
         initial = holder.capacity / 2 if holder.initial is None else holder.initial
         rows[HOLDER] = holder.capacity, initial, least, max(most, least), False, NOWHERE
     elif settings.gas:
@@ -54,6 +57,14 @@ def build_stores(settings: Settings) -> Stores:
         must_take > 0,
         species.astype(np.intp),
         len(rows) - 1 if settings.gas else None,
+    )
+
+
+def _full_burn(settings: Settings) -> float:
+    """The gas a day that the users take at those of their maxima that are constant."""
+    users = settings.gas.users.values() if settings.gas else ()
+    return sum(
+        x.max * (24 / x.energy if x.energy else 1.0) for x in users if isinstance(x.max, float)
     )
 
 

@@ -5,7 +5,6 @@ the cone program's own. Since that program is convex, the point is then its opti
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from mpc.solvers.program import (
 from mpc.solvers.subproblems import (
     CAREFUL,
     QUICK,
+    RESCALED,
     ROUGH,
     EqualityQp,
     InequalityQp,
@@ -31,6 +31,7 @@ from mpc.solvers.subproblems import (
     Step,
 )
 
+_SETTINGS = {"quick": QUICK, "rough": ROUGH, "rescaled": RESCALED, "careful": CAREFUL}
 _MAX_STEPS = 40
 _HELD_STEPS, _CORRECTIONS = 25, 3
 _BLOCK_STEPS = 40
@@ -56,20 +57,9 @@ class Newton:
         self._held: EqualityQp | None = None
         self._example: tuple[ConeProgram, Linearisation, Floats] | None = None
         self._pause = self._paused = 0
+        self._qps: dict[str, InequalityQp] = {}
         parts = len(np.unique(structure.links[1:]))
         self._in_blocks = parts >= _MANY_PARTS and structure.cones.shape[1] >= _MANY_STEPS * parts
-
-    @cached_property
-    def _quick(self) -> InequalityQp:
-        return InequalityQp(self._structure, QUICK)
-
-    @cached_property
-    def _rough(self) -> InequalityQp:
-        return InequalityQp(self._structure, ROUGH)
-
-    @cached_property
-    def _careful(self) -> InequalityQp:
-        return InequalityQp(self._structure, CAREFUL)
 
     def solve(self, program: ConeProgram, guess: Guess) -> Solution:
         sides = np.maximum(program.cone_terms(guess.x)[1::-1], 0.0)
@@ -89,6 +79,11 @@ class Newton:
         if solution.status is Status.OPTIMAL:
             self._example = program, point, solution.x
         return solution
+
+    def _qp(self, settings: str) -> InequalityQp:
+        if settings not in self._qps:
+            self._qps[settings] = InequalityQp(self._structure, _SETTINGS[settings])
+        return self._qps[settings]
 
     def _by_equations(
         self, program: ConeProgram, point: Linearisation, guess: Guess
@@ -134,12 +129,14 @@ class Newton:
     def _by_interior_point(
         self, program: ConeProgram, point: Linearisation, wanted: Wanted
     ) -> Solution:
-        qp = first = self._quick if wanted is Wanted.OPTIMUM else self._rough
+        settings = (
+            ["quick", "careful"] if wanted is Wanted.OPTIMUM else ["rough", "rescaled", "careful"]
+        )
         for count in range(1, _MAX_STEPS + 1):
-            step = qp.solve(program, point)
-            if not step.solved and qp is first:
-                qp = self._careful
-                step = qp.solve(program, point)
+            step = self._qp(settings[0]).solve(program, point)
+            while not step.solved and len(settings) > 1:
+                del settings[0]
+                step = self._qp(settings[0]).solve(program, point)
             if not step.solved:
                 return Solution(Status.FAILED, step.x, detail="a QP was not solved")
             terms = program.cone_terms(step.x)

@@ -36,6 +36,8 @@ ROUGH = QUICK | {
     "reg_lower_limit": 1e-9,
     "reg_finetune_lower_limit": 1e-10,
 }
+# Where a store holds next to nothing the duals are large, unless the cost is scaled too.
+RESCALED = ROUGH | {"preconditioner_iter": 10, "preconditioner_scale_cost": True}
 # For stiff networks, whose duals are large: less regularisation, shorter steps and more of them.
 CAREFUL = {
     "eps_abs": 1e-8,
