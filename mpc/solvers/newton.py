@@ -31,7 +31,13 @@ from mpc.solvers.subproblems import (
     Step,
 )
 
-_SETTINGS = {"quick": QUICK, "rough": ROUGH, "rescaled": RESCALED, "careful": CAREFUL}
+_SETTINGS = {
+    "quick": QUICK,
+    "rough": ROUGH,
+    "rescaled": RESCALED,
+    "careful": CAREFUL,
+    "refined": CAREFUL | {"iterative_refinement_always_enabled": True},
+}
 _MAX_STEPS = 40
 _HELD_STEPS, _CORRECTIONS = 25, 3
 _BLOCK_STEPS = 40
@@ -130,7 +136,9 @@ class Newton:
         self, program: ConeProgram, point: Linearisation, wanted: Wanted
     ) -> Solution:
         settings = (
-            ["quick", "careful"] if wanted is Wanted.OPTIMUM else ["rough", "rescaled", "careful"]
+            ["quick", "careful", "refined"]
+            if wanted is Wanted.OPTIMUM
+            else ["rough", "rescaled", "careful"]
         )
         for count in range(1, _MAX_STEPS + 1):
             step = self._qp(settings[0]).solve(program, point)
