@@ -16,6 +16,7 @@ from mpc.control.estimator.belief import Belief, Correction
 from mpc.control.estimator.kalman import KalmanFilter
 from mpc.control.estimator.layout import Layout, intermediates
 from mpc.control.estimator.tuning import Tuning, lab_delays
+from mpc.control.estimator.witness import Witness
 from mpc.model.arrays import Floats
 from mpc.model.conditions import Conditions
 from mpc.model.gradostat import Gradostat
@@ -65,6 +66,8 @@ class Estimator:
         self._belief: Belief | None = None
         self._inputs: Floats | None = None
         self._alone: Floats | None = None  # Where the model gets to with no correction.
+        is_bounded = "biogas" in config.settings.estimator.bounds
+        self._witness = None if is_bounded else Witness(len(self._layout.fed), model.network.size)
         self._missing = np.zeros(model.network.size + 1)  # By gas meter, as of its last sample.
         self._alive = np.zeros(model.network.size + 1, dtype=bool)  # Whether it ever showed gas.
         self._intermediate = intermediates(model)
@@ -268,12 +271,18 @@ class Estimator:
         if activity.tobytes() != self._activity.tobytes():
             self._reactions, self._activity = model.reactions.with_activity(activity), activity
         missing = np.maximum(self._missing[:-1], self._missing[-1])
+        disturbances = self._filter.disturbances(correction.belief, missing)
+        gas = self._filter.propagator.gas(point)
+        if self._witness and self._alive.any():
+            substrates = measured[: state.size].reshape(state.shape)[layout.fed]
+            explained = gas - point[layout.bias]
+            disturbances = self._witness.judged(disturbances, substrates, explained, missing)
         errors = zip(self._names, correction.errors.tolist(), strict=True)
         return Estimate(
             state=state,
             uncertainty=self._filter.deviation(correction.belief)[layout.state],
             reactions=self._reactions,
-            biogas=np.maximum(self._filter.propagator.gas(point), 0.0),
+            biogas=np.maximum(gas, 0.0),
             gas_bias=point[layout.bias].copy(),
             drift=drift,
             activity=activity,
@@ -281,7 +290,7 @@ class Estimator:
             prediction_errors={name: error for name, error in errors if error == error},
             outliers=tuple(self._names[at] for at in correction.rejected.nonzero()[0]),
             exact=exact[: state.size].reshape(state.shape),
-            disturbances=self._filter.disturbances(correction.belief, missing),
+            disturbances=disturbances,
         )
 
 
